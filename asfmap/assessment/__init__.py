@@ -1,0 +1,1 @@
+"""What a map is worth in metres, and how to improve it."""

@@ -1,0 +1,50 @@
+"""The command line. Commands import their work when run, so that ``--help`` stays quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from asfmap import __version__
+from asfmap.cli import accuracy, logs, maps, model, receiver, samples
+from asfmap.cli.console import say, show_log
+from asfmap.errors import AsfmapError, InputError
+
+app = typer.Typer(
+    help="eLoran ASF maps from ship surveys.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (maps, logs, samples, receiver, accuracy, model):
+    app.add_typer(module.commands)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"asfmap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Hide progress.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    show_log(quiet)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. The exit status is 2 for bad input and 1 for any other failure."""
+    try:
+        app(arguments, prog_name="asfmap")
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
+    except (AsfmapError, OSError, MemoryError) as error:
+        say(f"error: {error or 'out of memory'}", style="red")
+        sys.exit(2 if isinstance(error, InputError) else 1)

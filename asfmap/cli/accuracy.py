@@ -1,0 +1,5 @@
+"""The commands assess and diff."""
+
+import typer
+
+commands = typer.Typer()

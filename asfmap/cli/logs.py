@@ -1,0 +1,5 @@
+"""The commands init and fixes."""
+
+import typer
+
+commands = typer.Typer()

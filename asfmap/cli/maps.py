@@ -1,0 +1,5 @@
+"""The commands map, lookup and info."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands predict and plan."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands export and decoder."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands samples and check."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,1 @@
+"""GeoTIFFs, the GeoPackage and the QGIS project."""

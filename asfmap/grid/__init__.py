@@ -1,0 +1,1 @@
+"""From samples to node values and their error. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""The map as an xarray Dataset, and its NetCDF file."""

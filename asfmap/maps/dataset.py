@@ -1,0 +1,138 @@
+"""The map in memory: a CF xarray Dataset that carries its grid and its basis."""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from asfmap.basis import Basis, Reference, Transmitter
+from asfmap.grid.nodes import Grid
+
+FORMAT_VERSION = 1
+_DIMS = ("transmitter", "lat", "lon")
+
+
+def new_map(
+    grid: Grid,
+    basis: Basis,
+    asf_us: np.ndarray,
+    sigma_us: np.ndarray,
+    surveyed: np.ndarray,
+    *,
+    name: str,
+    date: str,
+    issue: int = 1,
+    map_id: int | None = None,
+    **attrs: Any,
+) -> xr.Dataset:
+    """Build a map from (transmitter, row, column) arrays, with NaN at absent nodes.
+
+    `date` is ISO 8601. `map_id` is from 0 to 65535, and by default a hash of the name, so that
+    every issue of a map has the same one. Further keywords become attributes.
+    """
+    if map_id is None:
+        map_id = int.from_bytes(hashlib.sha256(name.encode()).digest()[:2], "big")
+    in_us = {"units": "microseconds", "grid_mapping": "crs"}
+    flags = {"flag_values": np.int8([0, 1]), "flag_meanings": "unsurveyed surveyed"}
+    dataset = xr.Dataset(
+        {
+            "asf": (_DIMS, np.asarray(asf_us, np.float32), {"long_name": "spatial ASF", **in_us}),
+            "sigma": (
+                _DIMS,
+                np.asarray(sigma_us, np.float32),
+                {"long_name": "standard deviation of the interpolated ASF's error", **in_us},
+            ),
+            "surveyed": (
+                _DIMS,
+                np.asarray(surveyed, bool) & np.isfinite(asf_us),
+                {"long_name": "node is in surveyed water", "grid_mapping": "crs", **flags},
+            ),
+            "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf()),
+            **_transmitter_variables(basis),
+        },
+        coords={
+            "transmitter": ("transmitter", np.array(basis.ids, dtype=object)),
+            "lat": ("lat", grid.lat, _axis("latitude", "degrees_north", "Y")),
+            "lon": ("lon", grid.lon, _axis("longitude", "degrees_east", "X")),
+        },
+        attrs={
+            "Conventions": "CF-1.8",
+            "title": f"eLoran spatial ASF: {name}",
+            "asfmap_format": FORMAT_VERSION,
+            "name": name,
+            "map_id": map_id,
+            "issue": issue,
+            "date": date,
+            "spacing_m": grid.spacing_m,
+            "seawater_model": basis.seawater_model,
+            **attrs,
+        },
+    )
+    if station := basis.reference:
+        dataset.attrs.update(
+            reference_id=station.id, reference_lat=station.lat, reference_lon=station.lon
+        )
+    return dataset
+
+
+def grid_of(dataset: xr.Dataset) -> Grid:
+    """The grid of a map."""
+    lat, lon = dataset["lat"].values, dataset["lon"].values
+    lat_step, lon_step = (float(axis[-1] - axis[0]) / (len(axis) - 1) for axis in (lat, lon))
+    return Grid(float(lat[0]), float(lon[0]), lat_step, lon_step, len(lat), len(lon))
+
+
+def basis_of(dataset: xr.Dataset) -> Basis:
+    """The seawater model, transmitters and reference station that a map was made with."""
+
+    def column(name: str) -> list[Any]:
+        return [None if math.isnan(value) else value for value in dataset[name].values.tolist()]
+
+    ids = [str(value) for value in dataset["transmitter"].values]
+    transmitters = tuple(
+        Transmitter(id_, str(name), None if gri is None else int(gri), lat, lon, delay_us)
+        for id_, name, gri, lat, lon, delay_us in zip(
+            ids,
+            dataset["transmitter_name"].values,
+            *map(column, ("gri", "transmitter_lat", "transmitter_lon", "emission_delay")),
+            strict=True,
+        )
+    )
+    attrs, reference = dataset.attrs, None
+    if "reference_id" in attrs:
+        nominal_us = zip(ids, column("nominal_asf"), strict=True)
+        reference = Reference(
+            int(attrs["reference_id"]),
+            float(attrs["reference_lat"]),
+            float(attrs["reference_lon"]),
+            {id_: value for id_, value in nominal_us if value is not None},
+        )
+    return Basis(str(attrs["seawater_model"]), transmitters, reference)
+
+
+def _axis(standard_name: str, units: str, axis: str) -> dict[str, str]:
+    # GDAL places a NetCDF only when all three are there.
+    return {"standard_name": standard_name, "units": units, "axis": axis}
+
+
+def _transmitter_variables(basis: Basis) -> dict[str, Any]:
+    def variable(values: list[Any], long_name: str, units: str) -> tuple[Any, ...]:
+        return "transmitter", np.array(values, float), {"long_name": long_name, "units": units}
+
+    each = basis.transmitters
+    nominal_us = basis.reference.nominal_asf_us if basis.reference else {}
+    return {
+        "transmitter_name": ("transmitter", np.array([t.name for t in each], dtype=object)),
+        "gri": variable([t.gri for t in each], "group repetition interval, in 10 µs", "1"),
+        "transmitter_lat": variable([t.lat for t in each], "transmitter latitude", "degrees"),
+        "transmitter_lon": variable([t.lon for t in each], "transmitter longitude", "degrees"),
+        "emission_delay": variable(
+            [t.emission_delay_us for t in each], "emission delay", "microseconds"
+        ),
+        "nominal_asf": variable(
+            [nominal_us.get(t.id) for t in each], "reference station's nominal ASF", "microseconds"
+        ),
+    }

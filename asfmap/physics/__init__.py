@@ -1,0 +1,1 @@
+"""Geodesy and the propagation of the 100 kHz ground wave."""

@@ -1,0 +1,1 @@
+"""The .asfm receiver file."""

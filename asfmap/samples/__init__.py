@@ -1,0 +1,1 @@
+"""From logs to screened, corrected samples of the spatial ASF."""

@@ -1,0 +1,60 @@
+import logging
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from asfmap.cli import main
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Other people's reference data, which is not part of the project."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the reference data in ../shared/data is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def surveys():
+    return ROOT / "surveys"
+
+
+@pytest.fixture(scope="session")
+def incheon_folder(surveys, tmp_path_factory):
+    """The example's outputs, with default settings and a 12 km margin. Do not change them."""
+    import asfmap
+
+    out = tmp_path_factory.mktemp("incheon")
+    asfmap.make_map(surveys / "incheon", out=out, margin="12km")
+    return out
+
+
+@pytest.fixture(scope="session")
+def truth(surveys):
+    import pandas as pd
+
+    return pd.read_csv(surveys / "incheon-truth.csv.gz")
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command in this process; the result has `status`, `out` and `err`."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
+
+    yield run
+    logging.getLogger("asfmap").handlers.clear()
+    logging.getLogger("asfmap").setLevel(logging.NOTSET)
