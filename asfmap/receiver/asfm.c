@@ -1,0 +1,466 @@
+/* asfm.c: reference decoder for .asfm eLoran ASF maps. See asfm.h.
+ *
+ * SPDX-License-Identifier: MIT
+ */
+#include "asfm.h"
+
+#define VERSION 1u
+#define MAGIC UINT32_C(0x4153464D) /* "ASFM" */
+#define PREAMBLE_BYTES 9u
+#define CRC_BYTES 4u
+#define TILE 32u /* nodes along a tile's side */
+#define MAX_ID_BYTES 32u
+#define MIN_STEP_PS 10
+#define MAX_STEP_PS INT32_C(10000000)
+#define MAX_ASF_PS INT32_C(1000000000)
+#define MAX_SIGMA_CLASS 99
+#define NUMBER_LIMIT (UINT32_C(1) << 30)
+#define DEGREE INT64_C(1000000000)
+#define MIN_CELL_NDEG INT64_C(1000)
+#define SNAP 100000 /* a position within 1 / SNAP of a cell from a grid line is on that line */
+#define ONE (INT32_C(1) << 24) /* a whole cell, in the fixed point of the weights */
+
+enum { STATE, SIGMA, ASF, PLANES };
+enum { ABSENT, UNSURVEYED, SURVEYED };
+
+/* ---- Bits ---- */
+
+/* Once a reader has failed it gives zeros, so callers need to check it only at the end. */
+typedef struct {
+    const uint8_t *data;
+    uint32_t at, end; /* byte offsets */
+    uint8_t bit, failed;
+} reader;
+
+static reader reader_over(const uint8_t *data, uint32_t at, uint32_t end)
+{
+    reader in;
+    in.data = data;
+    in.at = at;
+    in.end = end;
+    in.bit = 0;
+    in.failed = 0;
+    return in;
+}
+
+static uint32_t read_bit(reader *in)
+{
+    uint32_t bit;
+    if (in->failed || in->at >= in->end) {
+        in->failed = 1;
+        return 0;
+    }
+    bit = (uint32_t)(in->data[in->at] >> (7 - in->bit)) & 1u;
+    if (++in->bit == 8) {
+        in->bit = 0;
+        in->at++;
+    }
+    return bit;
+}
+
+static uint32_t read_bits(reader *in, unsigned width)
+{
+    uint32_t value = 0;
+    while (width--) value = value << 1 | read_bit(in);
+    return value;
+}
+
+static int64_t read_s40(reader *in)
+{
+    int64_t high = (int64_t)read_bits(in, 8);
+    return (high < 128 ? high : high - 256) * (INT64_C(1) << 32) + (int64_t)read_bits(in, 32);
+}
+
+static asfm_text read_text(reader *in)
+{
+    asfm_text text;
+    text.length = (uint8_t)read_bits(in, 8);
+    if (in->failed || text.length > in->end - in->at) {
+        in->failed = 1;
+        text.length = 0;
+    }
+    text.text = (const char *)(in->data + in->at);
+    in->at += text.length;
+    return text;
+}
+
+static uint32_t read_number(reader *in, unsigned order)
+{
+    unsigned zeros = 0;
+    uint32_t quotient;
+    while (!read_bit(in)) {
+        if (++zeros > 33) { /* the number would pass NUMBER_LIMIT */
+            in->failed = 1;
+            return 0;
+        }
+    }
+    quotient = zeros < 4 ? zeros : 3 + (UINT32_C(1) << (zeros - 4)) + read_bits(in, zeros - 4);
+    if (quotient >= NUMBER_LIMIT >> order) {
+        in->failed = 1;
+        return 0;
+    }
+    return quotient << order | read_bits(in, order);
+}
+
+/* CRC-32 as in zlib, a bit at a time to spare the table. */
+static uint32_t checksum(const uint8_t *data, uint32_t size)
+{
+    uint32_t crc = UINT32_C(0xFFFFFFFF), at;
+    unsigned bit;
+    for (at = 0; at < size; at++) {
+        crc ^= data[at];
+        for (bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1u ? UINT32_C(0xEDB88320) : 0u);
+    }
+    return crc ^ UINT32_C(0xFFFFFFFF);
+}
+
+/* ---- Header and index ---- */
+
+static uint32_t tiles_along(uint16_t nodes)
+{
+    return ((uint32_t)nodes + TILE - 1) / TILE;
+}
+
+static uint32_t tile_count(const asfm_map *map)
+{
+    return map->transmitter_count * tiles_along(map->rows) * tiles_along(map->columns);
+}
+
+static unsigned entry_bytes(const asfm_map *map)
+{
+    return map->size <= UINT32_C(0xFFFF) ? 2u : 4u;
+}
+
+/* Where a tile starts. The tile after the last one starts at the CRC. */
+static uint32_t tile_start(const asfm_map *map, uint32_t tile)
+{
+    reader in = reader_over(map->data, map->index_at + tile * entry_bytes(map), map->size);
+    return tile < tile_count(map) ? read_bits(&in, 8 * entry_bytes(map)) : map->size - CRC_BYTES;
+}
+
+static int read_transmitter(reader *in, asfm_transmitter *transmitter)
+{
+    transmitter->gri = (uint16_t)read_bits(in, 16);
+    transmitter->lat_ndeg = read_s40(in);
+    transmitter->lon_ndeg = read_s40(in);
+    transmitter->emission_delay_ps = read_s40(in);
+    transmitter->nominal_asf_ps = read_s40(in);
+    transmitter->id = read_text(in);
+    transmitter->name = read_text(in);
+    return !in->failed && transmitter->id.length >= 1 && transmitter->id.length <= MAX_ID_BYTES;
+}
+
+static int read_grid(reader *in, asfm_map *map)
+{
+    map->south_ndeg = read_s40(in);
+    map->north_ndeg = read_s40(in);
+    map->west_ndeg = read_s40(in);
+    map->east_ndeg = read_s40(in);
+    map->rows = (uint16_t)read_bits(in, 16);
+    map->columns = (uint16_t)read_bits(in, 16);
+    return map->rows >= 2 && map->columns >= 2
+        && map->south_ndeg >= -90 * DEGREE && map->north_ndeg <= 90 * DEGREE
+        && map->west_ndeg >= -180 * DEGREE && map->west_ndeg <= 180 * DEGREE
+        && map->north_ndeg - map->south_ndeg >= MIN_CELL_NDEG * (map->rows - 1)
+        && map->east_ndeg - map->west_ndeg >= MIN_CELL_NDEG * (map->columns - 1)
+        && map->east_ndeg - map->west_ndeg < 360 * DEGREE;
+}
+
+static int read_header(asfm_map *map)
+{
+    reader in = reader_over(map->data, PREAMBLE_BYTES, map->size - CRC_BYTES);
+    asfm_transmitter transmitter;
+    uint32_t model;
+    unsigned i;
+
+    map->map_id = (uint16_t)read_bits(&in, 16);
+    map->issue = (uint16_t)read_bits(&in, 16);
+    map->year = (uint16_t)read_bits(&in, 16);
+    map->month = (uint8_t)read_bits(&in, 8);
+    map->day = (uint8_t)read_bits(&in, 8);
+    model = read_bits(&in, 8);
+    if (model > 1 || !read_grid(&in, map)) return 0;
+    map->seawater_model = model ? ASFM_POLYNOMIAL : ASFM_BRUNAVS;
+    map->step_ps = (int32_t)read_bits(&in, 24);
+    map->reference_id = (uint16_t)read_bits(&in, 16);
+    map->reference_lat_ndeg = read_s40(&in);
+    map->reference_lon_ndeg = read_s40(&in);
+    map->transmitter_count = (uint8_t)read_bits(&in, 8);
+    map->name = read_text(&in);
+    map->records_at = in.at;
+    for (i = 0; i < map->transmitter_count; i++) {
+        if (!read_transmitter(&in, &transmitter)) return 0;
+    }
+    map->index_at = in.at;
+    return map->transmitter_count > 0 && map->step_ps >= MIN_STEP_PS && map->step_ps <= MAX_STEP_PS;
+}
+
+static int index_is_sound(const asfm_map *map)
+{
+    uint32_t count = tile_count(map), tile;
+    if (count > (map->size - CRC_BYTES - map->index_at) / entry_bytes(map)) return 0;
+    if (tile_start(map, 0) != map->index_at + count * entry_bytes(map)) return 0;
+    for (tile = 0; tile < count; tile++) {
+        if (tile_start(map, tile) >= tile_start(map, tile + 1)) return 0;
+    }
+    return 1;
+}
+
+/* ---- Tiles ---- */
+
+/* The residuals of one plane, in either of its two forms. */
+typedef struct {
+    reader *in;
+    uint8_t has_runs, order, run_order;
+    uint8_t in_run; /* a run's length has been read, and the number that ends it has not */
+    uint32_t zeros; /* left in that run */
+} residuals;
+
+static int32_t next_residual(residuals *code)
+{
+    uint32_t folded;
+    if (code->has_runs && !code->in_run) {
+        code->zeros = read_number(code->in, code->run_order);
+        code->in_run = 1;
+    }
+    if (code->zeros > 0) {
+        code->zeros--;
+        return 0;
+    }
+    code->in_run = 0;
+    folded = read_number(code->in, code->order) + code->has_runs;
+    return folded & 1u ? (int32_t)(folded / 2 + 1) : -(int32_t)(folded / 2);
+}
+
+/* The nodes that a lookup needs: two rows and two columns from (row, column) of the grid. */
+typedef struct {
+    uint32_t row, column;
+    int32_t value[PLANES][2][2];
+} cell;
+
+typedef struct {
+    reader in;
+    uint32_t first_row, first_column;
+    unsigned rows, columns;
+    uint32_t members[TILE]; /* a bit for each node that the next plane holds */
+} tile_decoder;
+
+static int has(uint32_t members, unsigned column)
+{
+    return (int)(members >> column & 1u);
+}
+
+/* Decode one plane, keeping one row of it, and copy the nodes that `wanted` holds. */
+static int read_plane(tile_decoder *tile, int plane, int32_t least, int32_t most, cell *wanted)
+{
+    int32_t line[TILE]; /* this row up to the column in hand, then the row to the south */
+    int32_t value = 0, south_west = 0;
+    uint32_t here = 0, below;
+    unsigned row, column;
+    residuals code;
+
+    code.in = &tile->in;
+    code.has_runs = (uint8_t)read_bits(code.in, 1);
+    code.order = (uint8_t)read_bits(code.in, 4);
+    code.run_order = (uint8_t)(code.has_runs ? read_bits(code.in, 4) : 0u);
+    code.in_run = 0;
+    code.zeros = 0;
+    for (row = 0; row < tile->rows; row++) {
+        below = here;
+        here = tile->members[row];
+        for (column = 0; column < tile->columns; column++) {
+            /* These wrap to large numbers south or west of the cell. */
+            uint32_t i = tile->first_row + row - wanted->row;
+            uint32_t j = tile->first_column + column - wanted->column;
+            if (!has(here, column)) continue;
+            /* `value` is the previous one, which is the west neighbour if there is one. */
+            if (has(below, column)) {
+                int planar = column > 0 && has(here & below, column - 1);
+                value = planar ? value + line[column] - south_west : line[column];
+                south_west = line[column];
+            }
+            value += next_residual(&code);
+            if (tile->in.failed || value < least || value > most) return 0;
+            line[column] = value;
+            if (plane == STATE && value == ABSENT) tile->members[row] &= ~(UINT32_C(1) << column);
+            if (i < 2 && j < 2) wanted->value[plane][i][j] = value;
+        }
+    }
+    return code.zeros == 0;
+}
+
+static unsigned nodes_in_tile(uint16_t nodes, uint32_t first)
+{
+    return nodes - first < TILE ? (unsigned)(nodes - first) : TILE;
+}
+
+static int read_tile(const asfm_map *map, uint32_t number, cell *wanted)
+{
+    uint32_t across = tiles_along(map->columns), present = 0;
+    int32_t max_steps = MAX_ASF_PS / map->step_ps;
+    unsigned row;
+    tile_decoder tile;
+
+    tile.in = reader_over(map->data, tile_start(map, number), tile_start(map, number + 1));
+    tile.first_row = number / across % tiles_along(map->rows) * TILE;
+    tile.first_column = number % across * TILE;
+    tile.rows = nodes_in_tile(map->rows, tile.first_row);
+    tile.columns = nodes_in_tile(map->columns, tile.first_column);
+    for (row = 0; row < tile.rows; row++) {
+        tile.members[row] = UINT32_C(0xFFFFFFFF) >> (TILE - tile.columns);
+    }
+    if (!read_plane(&tile, STATE, ABSENT, SURVEYED, wanted)) return 0;
+    for (row = 0; row < tile.rows; row++) present |= tile.members[row];
+    if (present && !read_plane(&tile, SIGMA, 0, MAX_SIGMA_CLASS, wanted)) return 0;
+    if (present && !read_plane(&tile, ASF, -max_steps, max_steps, wanted)) return 0;
+    return read_bits(&tile.in, (8u - tile.in.bit) % 8) == 0 && tile.in.at == tile.in.end;
+}
+
+/* ---- Interpolation ---- */
+
+/* Split a distance from the first of `nodes` into a node and a fraction from 0 to under ONE. */
+static int locate(int64_t offset, int64_t span, uint16_t nodes, uint32_t *node, int32_t *fraction)
+{
+    /* One cell is added, so that a position just short of the first node divides as others do. */
+    int64_t scaled = offset * (nodes - 1) + span, whole, rest;
+    if (scaled < 0) return 0;
+    whole = scaled / span - 1;
+    rest = scaled % span;
+    if ((span - rest) * SNAP < span) {
+        whole++;
+        rest = 0;
+    } else if (rest * SNAP < span) {
+        rest = 0;
+    }
+    if (whole < 0 || whole + (rest > 0) > nodes - 1) return 0;
+    *node = (uint32_t)whole;
+    *fraction = (int32_t)(rest * ONE / span);
+    return 1;
+}
+
+static int32_t between(int32_t from, int32_t to, int32_t fraction)
+{
+    int64_t sum = (int64_t)from * (ONE - fraction) + (int64_t)to * fraction;
+    return (int32_t)((sum + (sum < 0 ? -ONE / 2 : ONE / 2)) / ONE);
+}
+
+static int32_t bilinear(int32_t at[2][2], int32_t north, int32_t east)
+{
+    return between(between(at[0][0], at[0][1], east), between(at[1][0], at[1][1], east), north);
+}
+
+/* Turn a cell's codes into ps, and its states into 0 or ONE. Fail if a needed node is absent. */
+static int expand(cell *nodes, int32_t step_ps, unsigned rows, unsigned columns)
+{
+    static const uint8_t sigma_base_ps[4] = {64, 76, 91, 108};
+    unsigned i, j;
+    for (i = 0; i < 2; i++) {
+        for (j = 0; j < 2; j++) {
+            int32_t *state = &nodes->value[STATE][i][j], *sigma = &nodes->value[SIGMA][i][j];
+            int32_t *asf = &nodes->value[ASF][i][j];
+            if (i >= rows || j >= columns) { /* it has no weight, and may not have been read */
+                *state = *sigma = *asf = 0;
+                continue;
+            }
+            if (*state == ABSENT) return 0;
+            *state = *state == SURVEYED ? ONE : 0;
+            *sigma = (int32_t)sigma_base_ps[*sigma % 4] << (*sigma / 4);
+            *asf *= step_ps;
+        }
+    }
+    return 1;
+}
+
+/* ---- Public functions ---- */
+
+asfm_status asfm_open(asfm_map *map, const void *data, size_t size)
+{
+    const uint8_t *bytes = (const uint8_t *)data;
+    uint32_t length = (uint32_t)size, version;
+    reader in = reader_over(bytes, 0, length);
+
+    map->data = NULL;
+    if (!bytes || length != size || length < PREAMBLE_BYTES + CRC_BYTES) return ASFM_DAMAGED;
+    if (read_bits(&in, 32) != MAGIC) return ASFM_DAMAGED;
+    version = read_bits(&in, 8);
+    if (read_bits(&in, 32) != length) return ASFM_DAMAGED;
+    in.at = length - CRC_BYTES;
+    if (read_bits(&in, 32) != checksum(bytes, length - CRC_BYTES)) return ASFM_DAMAGED;
+    if (version != VERSION) return ASFM_UNSUPPORTED;
+    map->data = bytes;
+    map->size = length;
+    if (read_header(map) && index_is_sound(map)) return ASFM_OK;
+    map->data = NULL;
+    return ASFM_DAMAGED;
+}
+
+asfm_status asfm_verify(const asfm_map *map)
+{
+    uint32_t tile;
+    cell unused;
+    if (!map->data) return ASFM_BAD_ARGUMENT;
+    unused.row = unused.column = 0;
+    for (tile = 0; tile < tile_count(map); tile++) {
+        if (!read_tile(map, tile, &unused)) return ASFM_DAMAGED;
+    }
+    return ASFM_OK;
+}
+
+asfm_status asfm_get_transmitter(const asfm_map *map, int index, asfm_transmitter *transmitter)
+{
+    reader in;
+    if (!map->data || index < 0 || index >= map->transmitter_count) return ASFM_BAD_ARGUMENT;
+    in = reader_over(map->data, map->records_at, map->index_at);
+    for (; index >= 0; index--) {
+        if (!read_transmitter(&in, transmitter)) return ASFM_DAMAGED;
+    }
+    return ASFM_OK;
+}
+
+int asfm_find_transmitter(const asfm_map *map, const char *id)
+{
+    asfm_transmitter each;
+    int index;
+    for (index = 0; asfm_get_transmitter(map, index, &each) == ASFM_OK; index++) {
+        unsigned same = 0;
+        while (same < each.id.length && id[same] && id[same] == each.id.text[same]) same++;
+        if (same == each.id.length && !id[same]) return index;
+    }
+    return -1;
+}
+
+asfm_status asfm_lookup(const asfm_map *map, int index, int64_t lat_ndeg, int64_t lon_ndeg,
+                        asfm_value *value)
+{
+    const int64_t turn = 360 * DEGREE;
+    int64_t width, east_ndeg;
+    int32_t north, east;
+    uint32_t row, column;
+    unsigned rows, columns;
+    cell nodes;
+
+    if (!map->data || index < 0 || index >= map->transmitter_count) return ASFM_BAD_ARGUMENT;
+    if (lat_ndeg < -90 * DEGREE || lat_ndeg > 90 * DEGREE) return ASFM_OFF_MAP;
+    /* Take the longitude in the turn that is nearest to the middle of the grid. */
+    width = map->east_ndeg - map->west_ndeg;
+    east_ndeg = (lon_ndeg % turn - map->west_ndeg + 2 * turn) % turn;
+    if (2 * east_ndeg >= turn + width) east_ndeg -= turn;
+    if (!locate(lat_ndeg - map->south_ndeg, map->north_ndeg - map->south_ndeg, map->rows,
+                &nodes.row, &north)
+        || !locate(east_ndeg, width, map->columns, &nodes.column, &east)) {
+        return ASFM_OFF_MAP;
+    }
+    rows = north ? 2 : 1;
+    columns = east ? 2 : 1;
+    for (row = nodes.row / TILE; row <= (nodes.row + rows - 1) / TILE; row++) {
+        uint32_t first = ((uint32_t)index * tiles_along(map->rows) + row) * tiles_along(map->columns);
+        for (column = nodes.column / TILE; column <= (nodes.column + columns - 1) / TILE; column++) {
+            if (!read_tile(map, first + column, &nodes)) return ASFM_DAMAGED;
+        }
+    }
+    if (!expand(&nodes, map->step_ps, rows, columns)) return ASFM_OFF_MAP;
+    value->asf_ps = bilinear(nodes.value[ASF], north, east);
+    value->sigma_ps = bilinear(nodes.value[SIGMA], north, east);
+    value->surveyed = bilinear(nodes.value[STATE], north, east) >= ONE / 2;
+    return ASFM_OK;
+}

@@ -1,0 +1,110 @@
+"""From a map to the bytes of a .asfm file."""
+
+import zlib
+
+import numpy as np
+import xarray as xr
+
+from asfmap.errors import InputError
+from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.receiver.header import (
+    CRC_BYTES,
+    MAGIC,
+    MAX_ASF_PS,
+    MAX_STEP_PS,
+    MIN_STEP_PS,
+    PREAMBLE_BYTES,
+    VERSION,
+    FormatError,
+    Header,
+    index_entry_bytes,
+    pack_header,
+)
+from asfmap.receiver.tiles import (
+    ABSENT,
+    SIGMA_CLASSES_PS,
+    SURVEYED,
+    UNSURVEYED,
+    encode_tile,
+    tile_windows,
+)
+
+DEFAULT_STEP_NS = 1.0  # 30 cm of range, and well under any survey's error
+# A map holds float32, so a sigma read from a file may lie this far above its own class.
+_FLOAT32_SLACK = 1 - 1e-6
+
+
+def encode_map(dataset: xr.Dataset, step_ns: float = DEFAULT_STEP_NS) -> bytes:
+    """Encode a map, with its ASF rounded to `step_ns` and its sigma rounded up."""
+    attrs, grid, basis = dataset.attrs, grid_of(dataset), basis_of(dataset)
+    name, step_ps = str(attrs["name"]), step_in_ps(step_ns)
+    map_id, issue, date = int(attrs["map_id"]), int(attrs["issue"]), str(attrs["date"])
+    layers = zip(*(dataset[layer].values for layer in ("asf", "sigma", "surveyed")), strict=True)
+    try:
+        header = pack_header(Header(name, map_id, issue, date, grid, basis, step_ps))
+        tiles = []
+        for id_, (asf_us, sigma_us, surveyed) in zip(basis.ids, layers, strict=True):
+            planes = _quantise(id_, asf_us, sigma_us, surveyed, step_ps)
+            for _, rows, columns in tile_windows(1, grid):
+                tiles.append(encode_tile(*planes[:, rows, columns]))
+    except FormatError as error:
+        raise InputError(
+            f"The map {name!r} does not fit a receiver file: {error}. Correct that in the survey "
+            "and remake the map."
+        ) from error
+    return _assemble(header, tiles)
+
+
+def step_in_ps(step_ns: float) -> int:
+    """The step as the file holds it."""
+    if not MIN_STEP_PS <= step_ns * 1000 <= MAX_STEP_PS:
+        raise InputError(
+            f"--step-ns cannot be {step_ns:g}. Give a step from {MIN_STEP_PS / 1000:g} to "
+            f"{MAX_STEP_PS / 1000:g} ns."
+        )
+    return round(step_ns * 1000)
+
+
+def round_to_steps(asf_us: np.ndarray, step_ps: int) -> np.ndarray:
+    """The nearest whole number of steps; NaN stays NaN."""
+    return np.rint(asf_us.astype(float) * 1e6 / step_ps)
+
+
+def _quantise(
+    id_: str, asf_us: np.ndarray, sigma_us: np.ndarray, surveyed: np.ndarray, step_ps: int
+) -> np.ndarray:
+    """One transmitter's three planes."""
+    present = ~np.isnan(asf_us)
+    planes = np.full((3, *present.shape), ABSENT, np.int32)
+    if not present.any():
+        return planes
+    asf_us, sigma_ps = asf_us[present].astype(float), sigma_us[present].astype(float) * 1e6
+    steps = round_to_steps(asf_us, step_ps)
+    if np.abs(steps).max() > MAX_ASF_PS // step_ps:
+        raise FormatError(
+            f"the ASF of {id_} reaches {np.abs(asf_us).max():g} µs, "
+            f"and the limit is {MAX_ASF_PS / 1e6:g} µs"
+        )
+    if not (sigma_ps >= 0).all():
+        raise FormatError(f"{id_} has a node with an ASF whose sigma is missing or negative")
+    # Measured, and not step / √12, so that encoding a decoded file again changes nothing.
+    rounding_ps = np.sqrt(np.mean(((steps * step_ps / 1e6).astype(np.float32) - asf_us) ** 2)) * 1e6
+    classes = np.searchsorted(SIGMA_CLASSES_PS, np.hypot(sigma_ps, rounding_ps) * _FLOAT32_SLACK)
+    if classes.max() == len(SIGMA_CLASSES_PS):
+        raise FormatError(
+            f"the sigma of {id_} reaches {sigma_ps.max() / 1e6:g} µs, "
+            f"and the limit is {SIGMA_CLASSES_PS[-1] // 10**6} µs"
+        )
+    planes[:, present] = np.where(surveyed[present], SURVEYED, UNSURVEYED), classes, steps
+    return planes
+
+
+def _assemble(header: bytes, tiles: list[bytes]) -> bytes:
+    sizes = np.array([len(tile) for tile in tiles])
+    without_index = PREAMBLE_BYTES + len(header) + int(sizes.sum()) + CRC_BYTES
+    entry_bytes = index_entry_bytes(without_index + 2 * len(tiles))
+    length = without_index + entry_bytes * len(tiles)
+    starts = PREAMBLE_BYTES + len(header) + entry_bytes * len(tiles) + np.cumsum(sizes) - sizes
+    index = starts.astype(f">u{entry_bytes}").tobytes()
+    body = b"".join([MAGIC, bytes([VERSION]), length.to_bytes(4, "big"), header, index, *tiles])
+    return body + zlib.crc32(body).to_bytes(CRC_BYTES, "big")
