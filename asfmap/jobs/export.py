@@ -1,0 +1,195 @@
+"""Writing a map for a receiver or for other tools, and writing out the C decoder."""
+
+import logging
+import math
+from importlib import resources
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from asfmap.errors import InputError
+from asfmap.files import replacing
+from asfmap.jobs.query import MapSource, open_map
+from asfmap.maps.dataset import grid_of
+from asfmap.receiver.budget import fit_budget
+from asfmap.receiver.coarsen import coarsen, has_spacing
+from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
+from asfmap.receiver.loss import Yardstick
+from asfmap.units import SPEED_OF_LIGHT_M_PER_US, format_length, parse_length
+
+logger = logging.getLogger(__name__)
+
+
+def export(
+    map: MapSource,
+    out: str | PathLike[str],
+    *,
+    spacing: str | float | None = None,
+    step_ns: float | None = None,
+    max_bytes: int | None = None,
+) -> dict[str, Any]:
+    """Write a map as a receiver file, or as a plain table of nodes.
+
+    Parameters
+    ----------
+    map
+        An output folder, its ``map.nc``, a ``.asfm`` file, or a map's Dataset.
+    out
+        The file to write, ending in ``.asfm`` or ``.csv``.
+    spacing
+        Metres, or text such as ``"5km"``. The new grid is fitted to the map, and its sigma
+        includes what that loses. By default the map's own.
+    step_ns
+        The ASF is rounded to this step. By default 1 ns.
+    max_bytes
+        Write the most accurate file of at most this size, choosing the margin and whichever of
+        `spacing` and `step_ns` is not given. All surveyed water is kept.
+
+    Returns
+    -------
+    dict
+        What was written: ``path``, ``bytes``, ``spacing_m``, ``rows``, ``columns``, ``step_ns``,
+        and ``margin_m``, which is None if the whole map was kept. Then RMS errors in surveyed
+        water: the map's own (``map_error_ns``), what the export adds (``loss_ns``, and
+        ``loss_m`` as range), and both together (``error_ns``, ``error_m``).
+
+    Raises
+    ------
+    InputError
+        If an option is wrong, or the budget cannot be met. Nothing is written then.
+    """
+    path = Path(out)
+    is_table = _check_options(map, path, step_ns, max_bytes)
+    spacing_m = None if spacing is None else parse_length(spacing, "--spacing")
+    dataset = open_map(map)
+    if np.isnan(dataset["asf"].values).all():
+        raise InputError("The map has no value at any node. Remake it with `asfmap map`.")
+
+    margin_m = step_ps = None
+    if max_bytes is None:
+        exported = coarsen(dataset, spacing_m) if spacing_m else dataset
+        step_ns = step_ns or DEFAULT_STEP_NS
+    else:
+        choice = fit_budget(dataset, max_bytes, spacing_m=spacing_m, step_ns=step_ns)
+        exported, step_ns, margin_m = choice.dataset, choice.step_ns, choice.margin_m
+    if is_table:
+        _write_table(exported, path)
+    else:
+        step_ps, data = step_in_ps(step_ns), encode_map(exported, step_ns)
+        with replacing(path) as scratch:
+            scratch.write_bytes(data)
+
+    grid = grid_of(exported)
+    result = {
+        "path": str(path),
+        "bytes": path.stat().st_size,
+        "spacing_m": round(grid.spacing_m, 1),
+        "rows": grid.rows,
+        "columns": grid.columns,
+        "step_ns": step_ps / 1000 if step_ps else None,
+        "margin_m": margin_m,
+        **_errors(dataset, exported, step_ps),
+    }
+    _warn_of_waste(dataset, spacing_m, max_bytes, result)
+    return result
+
+
+def write_decoder(folder: str | PathLike[str]) -> list[Path]:
+    """Write the C99 reference decoder, ``asfm.c`` and ``asfm.h``.
+
+    Parameters
+    ----------
+    folder
+        Where to write. It is made if need be.
+
+    Returns
+    -------
+    list of Path
+        The two files.
+
+    Raises
+    ------
+    InputError
+        If either file is already there with other content, which may be your own edits.
+    """
+    _check_folder(Path(folder))
+    package = resources.files("asfmap.receiver")
+    sources = {Path(folder, name): (package / name).read_bytes() for name in ("asfm.c", "asfm.h")}
+    for path, source in sources.items():
+        if path.exists() and not (path.is_file() and path.read_bytes() == source):
+            raise InputError(f"{path} exists and differs. Move it away, or give another folder.")
+    for path, source in sources.items():
+        with replacing(path) as scratch:
+            scratch.write_bytes(source)
+    return list(sources)
+
+
+def _check_options(map: MapSource, out: Path, step_ns: float | None, max_bytes: int | None) -> bool:
+    """Refuse what is wrong before any work is done, and say whether `out` is a table."""
+    if out.is_dir() or out.suffix.lower() not in (".asfm", ".csv"):
+        raise InputError(f"--out cannot be {out}. Name a file that ends in .asfm or .csv.")
+    _check_folder(out.parent)
+    source = None if isinstance(map, xr.Dataset) else Path(map)
+    if source and source.exists() and out.exists() and out.samefile(source):
+        raise InputError(f"--out would overwrite the map being read, {source}. Name another file.")
+    is_table = out.suffix.lower() == ".csv"
+    for option, value in (("--step-ns", step_ns), ("--max-bytes", max_bytes)):
+        if is_table and value is not None:
+            raise InputError(f"{option} is for .asfm files. Leave it out to write {out.name}.")
+    if step_ns is not None:
+        step_in_ps(step_ns)
+    if max_bytes is not None and not (isinstance(max_bytes, Integral) and max_bytes >= 0):
+        raise InputError(f"--max-bytes cannot be {max_bytes!r}. Give a whole number such as 2048.")
+    return is_table
+
+
+def _check_folder(folder: Path) -> None:
+    for path in (folder, *folder.parents):
+        if path.is_file():
+            raise InputError(f"{path} is a file, where a folder is needed. Give another path.")
+
+
+def _write_table(dataset: xr.Dataset, path: Path) -> None:
+    from asfmap.receiver.table import write_node_table
+
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
+        write_node_table(dataset, stream)
+
+
+def _errors(dataset: xr.Dataset, exported: xr.Dataset, step_ps: int | None) -> dict[str, float]:
+    yardstick = Yardstick(dataset)
+    loss_ns = yardstick.loss_ns(exported, step_ps)
+    error_ns = math.hypot(yardstick.sigma_ns, loss_ns)
+    errors = {
+        "map_error_ns": yardstick.sigma_ns,
+        "loss_ns": loss_ns,
+        "loss_m": loss_ns / 1000 * SPEED_OF_LIGHT_M_PER_US,
+        "error_ns": error_ns,
+        "error_m": error_ns / 1000 * SPEED_OF_LIGHT_M_PER_US,
+    }
+    return {key: round(value, 3) for key, value in errors.items()}
+
+
+def _warn_of_waste(
+    dataset: xr.Dataset, spacing_m: float | None, max_bytes: int | None, result: dict[str, Any]
+) -> None:
+    grid = grid_of(dataset)
+    if spacing_m and spacing_m < grid.spacing_m and not has_spacing(grid, spacing_m):
+        logger.warning(
+            "A spacing of %s is finer than the map's %s, so it adds bytes and no detail. "
+            "Remake the map with that --spacing to gain detail.",
+            format_length(spacing_m),
+            format_length(grid.spacing_m),
+        )
+    # Past this the budget, and no longer the survey, sets the accuracy.
+    if max_bytes and result["loss_ns"] > 2 * max(result["map_error_ns"], DEFAULT_STEP_NS):
+        logger.warning(
+            "Fitting %d bytes raises the expected error in surveyed water from %.1f ns to %.1f ns.",
+            max_bytes,
+            result["map_error_ns"],
+            result["error_ns"],
+        )

@@ -1,0 +1,188 @@
+"""The most accurate receiver file that fits a number of bytes."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from asfmap.errors import InputError
+from asfmap.maps.dataset import grid_of
+from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
+from asfmap.receiver.coarsen import coarsen, with_nodes
+from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
+from asfmap.receiver.loss import Yardstick, water_to_keep
+from asfmap.units import format_length
+
+logger = logging.getLogger(__name__)
+
+# Steps, spacings and margins are tried at these round numbers, about 20% apart.
+_ROUND_NUMBERS = [
+    round(digits * 10**power, 2)
+    for power in range(8)
+    for digits in (1, 1.2, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8)
+]
+_MAX_STEP_NS = 200  # 60 m of range: past this a map is of no use
+_MARGIN_PRICE = 1.02  # margin may raise the expected error in surveyed water by this factor
+# A grid with more values than this to a byte fits only at a step so wide that it is flat.
+_MAX_VALUES_PER_BYTE = 16
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One way to export a map."""
+
+    dataset: xr.Dataset
+    step_ns: float
+    data: bytes
+    loss_ns: float
+    margin_m: float | None = None  # kept around surveyed water; None for all that the map has
+
+
+def fit_budget(
+    dataset: xr.Dataset,
+    max_bytes: int,
+    *,
+    spacing_m: float | None = None,
+    step_ns: float | None = None,
+) -> Choice:
+    """Choose whichever of spacing and step is not given, and the margin.
+
+    The surveyed water alone sets the least error that the budget allows. The margin is then the
+    widest that keeps the error within 2% of that.
+    """
+    search = _Search(dataset, max_bytes, spacing_m, step_ns)
+    whole = coarsen(dataset, spacing_m) if spacing_m else dataset
+    plain = search.encode(whole, search.steps_ns[0])
+    if len(plain.data) <= max_bytes:
+        return plain
+
+    smallest = search.smallest()
+    if len(smallest.data) > max_bytes:
+        fixed = [o for o, value in (("--spacing", spacing_m), ("--step-ns", step_ns)) if value]
+        raise InputError(
+            f"The surveyed water does not fit in {max_bytes} bytes. The smallest file that holds "
+            f"it takes {min(len(smallest.data), len(plain.data))} bytes. Raise --max-bytes"
+            + (f", or leave out {' and '.join(fixed)}." if fixed else ".")
+        )
+    best = search.most_accurate(0.0, smallest.loss_ns) or smallest
+    sigma_ns = search.yardstick.sigma_ns
+    limit_ns = math.sqrt((_MARGIN_PRICE * math.hypot(sigma_ns, best.loss_ns)) ** 2 - sigma_ns**2)
+    margins_m = search.margins_m()
+    while margins_m:  # a bisection
+        middle = len(margins_m) // 2
+        wider = search.most_accurate(margins_m[middle], limit_ns)
+        best = wider or best
+        margins_m = margins_m[middle + 1 :] if wider else margins_m[:middle]
+    return best
+
+
+class _Search:
+    def __init__(
+        self, dataset: xr.Dataset, max_bytes: int, spacing_m: float | None, step_ns: float | None
+    ) -> None:
+        self.dataset, self.grid = dataset, grid_of(dataset)
+        self.max_bytes, self.spacing_m = max_bytes, spacing_m
+        self.yardstick = Yardstick(dataset)
+        ladder_ns = [ns for ns in _ROUND_NUMBERS if DEFAULT_STEP_NS <= ns <= _MAX_STEP_NS]
+        self.steps_ns = ladder_ns if step_ns is None else [step_ns]
+        # A fix needs every transmitter, and a lookup needs every corner of its cell.
+        core = ndimage.binary_dilation(water_to_keep(dataset).any(axis=0), np.ones((3, 3)))
+        self.distance_m = ndimage.distance_transform_edt(~core) * self.grid.spacing_m
+
+    def encode(self, dataset: xr.Dataset, step_ns: float) -> Choice:
+        data = encode_map(dataset, step_ns)
+        return Choice(dataset, step_ns, data, self.yardstick.loss_ns(dataset, step_in_ps(step_ns)))
+
+    def margins_m(self) -> list[float | None]:
+        """The margins worth trying, from the narrowest to all of the map."""
+        widest_m = self.distance_m[np.isfinite(self.dataset["asf"].values).any(axis=0)].max()
+        return [*(m for m in _ROUND_NUMBERS if self.grid.spacing_m <= m < widest_m), None]
+
+    def smallest(self) -> Choice:
+        """No margin, the widest step and, unless the spacing is fixed, a single cell."""
+        trimmed = self._trim(0.0)
+        widest = _level_sigma(coarsen(trimmed, list(self._spacings_m(trimmed))[-1]))
+        return replace(self.encode(widest, self.steps_ns[-1]), margin_m=self._kept(0.0))
+
+    def most_accurate(self, margin_m: float | None, limit_ns: float) -> Choice | None:
+        """The file with this margin that fits and loses least, if it loses at most `limit_ns`."""
+        logger.info("Trying %s", "the whole map" if margin_m is None else _around(margin_m))
+        trimmed, best = self._trim(margin_m), None
+        values = np.isfinite(trimmed["asf"].values).sum()
+        crowded_m = self.grid.spacing_m * math.sqrt(values / _MAX_VALUES_PER_BYTE / self.max_bytes)
+        for spacing_m in self._spacings_m(trimmed):
+            if spacing_m < crowded_m and not self.spacing_m:
+                continue
+            candidate = coarsen(trimmed, spacing_m)
+            if self.yardstick.loss_ns(candidate) > limit_ns:
+                break  # wider spacings lose more still
+            choice = self._finest_step(_level_sigma(candidate))
+            if choice and choice.loss_ns <= limit_ns:
+                best, limit_ns = replace(choice, margin_m=self._kept(margin_m)), choice.loss_ns
+            if choice and choice.step_ns == self.steps_ns[0]:
+                break
+        return best
+
+    def _finest_step(self, dataset: xr.Dataset) -> Choice | None:
+        steps_ns, best = self.steps_ns, None
+        while steps_ns:  # a bisection
+            middle = len(steps_ns) // 2
+            choice = self.encode(dataset, steps_ns[middle])
+            fits = len(choice.data) <= self.max_bytes
+            best = choice if fits else best
+            steps_ns = steps_ns[:middle] if fits else steps_ns[middle + 1 :]
+        return best
+
+    def _spacings_m(self, trimmed: xr.Dataset) -> Iterator[float]:
+        """The fixed spacing, or all from the map's own up to one that needs a single cell."""
+        grid = grid_of(trimmed)
+        yield self.spacing_m or grid.spacing_m
+        if self.spacing_m:
+            return
+        width_m = grid.lon_step * float(metres_per_degree(grid.centre[0])[1]) * (grid.columns - 1)
+        side_m = max(width_m, grid.spacing_m * (grid.rows - 1))
+        # A square cell over a long coast could pass a pole, so stop well short of that.
+        most_m = min(side_m, (90 - np.abs(grid.lat).max()) * float(metres_per_degree(0)[0]) / 4)
+        for spacing_m in (m for m in _ROUND_NUMBERS if m > 1.1 * grid.spacing_m):
+            yield spacing_m
+            if spacing_m >= most_m:
+                return
+
+    def _kept(self, margin_m: float | None) -> float | None:
+        """The margin to report: None if it leaves out no node."""
+        dropped = margin_m is not None and self.distance_m > margin_m
+        return margin_m if (dropped & np.isfinite(self.dataset["asf"].values)).any() else None
+
+    def _trim(self, margin_m: float | None) -> xr.Dataset:
+        """The map without the nodes beyond a margin, cropped to those that remain."""
+        if margin_m is None:
+            return self.dataset
+        kept, grid = self.distance_m <= margin_m * 1.001, self.grid
+        rows, columns = ndimage.find_objects(kept.astype(np.int8))[0]
+        cropped = replace(
+            grid,
+            south=float(grid.lat[rows.start]),
+            west=float(wrap_longitude(grid.lon[columns.start])),
+            rows=rows.stop - rows.start,
+            columns=columns.stop - columns.start,
+        )
+        asf_us, sigma_us, surveyed = (
+            np.where(kept, self.dataset[name].values, absent)[:, rows, columns]
+            for name, absent in (("asf", np.nan), ("sigma", np.nan), ("surveyed", 0))
+        )
+        return with_nodes(self.dataset, cropped, asf_us, sigma_us, surveyed)
+
+
+def _around(margin_m: float) -> str:
+    return f"a margin of {format_length(margin_m)}" if margin_m else "the surveyed water alone"
+
+
+def _level_sigma(dataset: xr.Dataset) -> xr.Dataset:
+    """Fill the dips of sigma along survey lines, which cost many bytes. No sigma is lowered."""
+    sigma_us = dataset["sigma"].values
+    closed_us = ndimage.grey_closing(np.nan_to_num(sigma_us), size=(1, 3, 3))
+    return dataset.assign(sigma=dataset["sigma"].copy(data=np.maximum(closed_us, sigma_us)))

@@ -1,0 +1,181 @@
+"""The same map at another spacing: the bilinear surface that is nearest to it where ships sail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import cg
+from scipy.spatial import KDTree
+
+from asfmap.grid.nodes import Grid
+from asfmap.maps.dataset import basis_of, grid_of, new_map
+
+# The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
+# the nodes that surveyed water leaves free.
+_MARGIN_WEIGHT = 0.01
+_RIDGE = 1e-9  # settles nodes that see only a sliver of the map, and biases no others
+_SIGMA_ROUNDS = 6  # the nodes' sigmas change by a few percent after this many
+_SAME_PLACE_CELLS = 1e-4
+
+
+def coarsen(dataset: xr.Dataset, spacing_m: float) -> xr.Dataset:
+    """Fit a grid of another spacing, coarser or finer, to a map.
+
+    Every point of the old map is on the new one. The new sigma holds the old one and the
+    difference between the two surfaces. The map itself is returned if it has that spacing.
+    """
+    old = grid_of(dataset)
+    if has_spacing(old, spacing_m):
+        return dataset
+    new = Grid.covering(old.lat[[0, -1]], old.lon[[0, -1]], spacing_m)
+    first_row, first_column = old.locate(new.south, new.west)
+    mesh = _Mesh(
+        _axis(old.rows, first_row + np.arange(new.rows) * new.lat_step / old.lat_step),
+        _axis(old.columns, first_column + np.arange(new.columns) * new.lon_step / old.lon_step),
+    )
+    layers = zip(*(dataset[name].values for name in ("asf", "sigma", "surveyed")), strict=True)
+    fitted = np.array([_fit_transmitter(mesh, *layer) for layer in layers])
+    surveyed = old.interpolate(dataset["surveyed"].values, *new.mesh()) >= 0.5
+    return with_nodes(dataset, new, fitted[:, 0], fitted[:, 1], surveyed.reshape(-1, *new.shape))
+
+
+def has_spacing(grid: Grid, spacing_m: float) -> bool:
+    """Whether a grid has a spacing, allowing for the little that cropping it moves its centre."""
+    return abs(spacing_m / grid.spacing_m - 1) < 1e-3
+
+
+def with_nodes(
+    dataset: xr.Dataset, grid: Grid, asf_us: np.ndarray, sigma_us: np.ndarray, surveyed: np.ndarray
+) -> xr.Dataset:
+    """A map with other nodes, and the same identity and basis."""
+    identity = {key: dataset.attrs[key] for key in ("name", "date", "issue", "map_id")}
+    return new_map(grid, basis_of(dataset), asf_us, sigma_us, surveyed, **identity)
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """Points of Simpson's rule between the lines of both grids, along one axis.
+
+    Both surfaces are linear between those lines, so the rule integrates their squared
+    difference exactly, and it has a point in every sliver of a cell.
+    """
+
+    place: np.ndarray  # in old cells from the first old node
+    weight: np.ndarray
+    old: sparse.csr_array  # from old nodes to the points; its rows are empty off the old grid
+    new: sparse.csr_array
+
+
+def _axis(old_count: int, new_places: np.ndarray) -> _Axis:
+    nearest = np.rint(new_places)
+    new_places = np.where(np.abs(new_places - nearest) < _SAME_PLACE_CELLS, nearest, new_places)
+    old_places = np.arange(old_count, dtype=float)
+    lines = np.union1d(old_places, new_places)
+    gaps = np.diff(lines)
+    place, weight = np.empty((2, 2 * len(lines) - 1))
+    place[0::2], place[1::2] = lines, lines[:-1] + gaps / 2
+    weight[0::2], weight[1::2] = np.convolve(gaps, [1, 1]) / 6, gaps * 4 / 6
+    return _Axis(place, weight, _linear(old_places, place), _linear(new_places, place))
+
+
+def _linear(nodes: np.ndarray, points: np.ndarray) -> sparse.csr_array:
+    """The matrix of linear interpolation. It stores no zero, so an unused NaN does not spread."""
+    inside = np.flatnonzero((points >= nodes[0]) & (points <= nodes[-1]))
+    left = np.minimum(np.searchsorted(nodes, points[inside], side="right") - 1, len(nodes) - 2)
+    part = (points[inside] - nodes[left]) / np.diff(nodes)[left]
+    entries = np.r_[1 - part, part], (np.r_[inside, inside], np.r_[left, left + 1])
+    matrix = sparse.csr_array(entries, shape=(len(points), len(nodes)))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+@dataclass(frozen=True)
+class _Mesh:
+    """The points of two axes, crossed."""
+
+    rows: _Axis
+    columns: _Axis
+
+    def from_old(self, nodes: np.ndarray) -> np.ndarray:
+        return self.rows.old @ nodes.astype(float) @ self.columns.old.T
+
+    def from_new(self, nodes: np.ndarray) -> np.ndarray:
+        return self.rows.new @ nodes @ self.columns.new.T
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """Sum values at the points onto the new nodes, by the nodes' interpolation weights."""
+        return self.rows.new.T @ values @ self.columns.new
+
+    def normal_matrix(self, weight: np.ndarray) -> sparse.csr_array:
+        """BᵀWB for the new nodes, built an axis at a time because B itself would be huge."""
+
+        def overlap(linear: sparse.csr_array, shift: int) -> sparse.csr_array:
+            return linear * (linear @ sparse.eye_array(linear.shape[1], k=-shift))
+
+        width = self.columns.new.shape[1]
+        size = self.rows.new.shape[1] * width
+        matrix = sparse.csr_array((size, size))
+        for north, east in ((0, 0), (0, 1), (1, -1), (1, 0), (1, 1)):
+            band = overlap(self.rows.new, north).T @ weight @ overlap(self.columns.new, east)
+            offset = north * width + east
+            upper = sparse.diags_array(band.ravel()[: size - offset], offsets=offset)
+            matrix += upper + upper.T if offset else upper
+        return matrix
+
+
+def _fit_transmitter(
+    mesh: _Mesh, asf_us: np.ndarray, sigma_us: np.ndarray, surveyed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One transmitter's new ASF and sigma, NaN at the nodes that no point of the map needs."""
+    target_us = mesh.from_old(asf_us)
+    on_map = np.isfinite(target_us) & (mesh.from_old(np.ones(asf_us.shape)) > 0)
+    target_us[~on_map] = 0
+    weight = np.outer(mesh.rows.weight, mesh.columns.weight)
+    weight[~on_map | (mesh.from_old(surveyed) < 0.5)] *= _MARGIN_WEIGHT
+    nodes_us = _least_squares(mesh, target_us, weight * on_map)
+    if not on_map.any():
+        return nodes_us, nodes_us
+
+    error_us = mesh.from_new(nodes_us) - target_us
+    variance = mesh.from_old(sigma_us) ** 2 + error_us**2
+    covered = np.isfinite(error_us)
+    row, column = np.nonzero(covered & ~on_map)
+    places = np.column_stack([mesh.rows.place[row], mesh.columns.place[column]])
+    variance[row, column] = _variance_off_map(asf_us, sigma_us, places)
+    new_sigma_us = _fit_sigma(mesh, np.where(covered, variance, 0), weight * covered)
+    return nodes_us, np.where(np.isnan(nodes_us), np.nan, new_sigma_us)
+
+
+def _least_squares(mesh: _Mesh, target_us: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    mass = mesh.gather(weight)
+    needed = mass > 0
+    local_mean_us = mesh.gather(weight * target_us) / np.where(needed, mass, 1)
+    residual = mesh.gather(weight * (target_us - mesh.from_new(local_mean_us))).ravel()
+    ridge = sparse.diags_array(np.where(needed, _RIDGE * mass, 1).ravel())
+    matrix = mesh.normal_matrix(weight) + ridge
+    # Each round only lowers the misfit, so the last is usable even short of the tolerance.
+    jacobi = sparse.diags_array(1 / matrix.diagonal())
+    change_us, _ = cg(matrix, residual, rtol=1e-10, maxiter=1000, M=jacobi)
+    return np.where(needed, local_mean_us + change_us.reshape(mass.shape), np.nan)
+
+
+def _variance_off_map(asf_us: np.ndarray, sigma_us: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Where new cells reach past the old map, its error grows by its own typical slope."""
+    present = np.isfinite(asf_us)
+    slopes_us = np.concatenate([np.diff(asf_us, axis=axis).ravel() for axis in (0, 1)])
+    slopes_us = slopes_us[np.isfinite(slopes_us)]
+    mean_square = np.sum(slopes_us**2) / max(len(slopes_us), 1)
+    edge = present & ~ndimage.binary_erosion(present, np.ones((3, 3)))
+    distance_cells, nearest = KDTree(np.argwhere(edge)).query(places)
+    return sigma_us[edge][nearest] ** 2 + mean_square * distance_cells**2
+
+
+def _fit_sigma(mesh: _Mesh, variance: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Node sigmas such that, around each node, error² / interpolated sigma² averages 1."""
+    tiny = 1e-30
+    mass, weighted = np.maximum(mesh.gather(weight), tiny), weight * variance
+    sigma_us = np.sqrt(mesh.gather(weighted) / mass)
+    for _ in range(_SIGMA_ROUNDS):
+        sigma_us *= np.sqrt(mesh.gather(weighted / (mesh.from_new(sigma_us) ** 2 + tiny)) / mass)
+    return sigma_us
