@@ -1,0 +1,100 @@
+"""The one CSV writer. It builds each column as a block of bytes, padded with zeros."""
+
+import re
+from collections.abc import Callable
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+_CHUNK_BYTES = 8 << 20
+_NUMBER_BYTES = 32
+_Cells = Callable[[slice], np.ndarray]
+
+
+def write_csv(table: pd.DataFrame, stream: TextIO) -> None:
+    """Write a table, without its index, in UTF-8.
+
+    Times are ISO 8601 in UTC, with as many decimals as the column needs. ``lat`` and ``lon``
+    have 9 decimals and other floats 6. Missing values are empty.
+    """
+    _write(stream, ",".join(_safe_text(str(name)) for name in table.columns).encode() + b"\n")
+    columns = [_column(str(name), values) for name, values in table.items()]
+    if table.empty:
+        return
+    width = sum(max(column(slice(1)).shape[1], _NUMBER_BYTES) for column in columns)
+    step = max(1, _CHUNK_BYTES // width)
+    for start in range(0, len(table), step):
+        comma = np.full((min(step, len(table) - start), 1), ord(","), np.uint8)
+        rows = np.hstack(
+            [x for cells in columns for x in (cells(slice(start, start + step)), comma)]
+        )
+        rows[:, -1] = ord("\n")
+        _write(stream, rows[rows != 0].tobytes())
+
+
+def _write(stream: TextIO, data: bytes) -> None:
+    if hasattr(stream, "buffer"):  # UTF-8 whatever the locale, so that any name can be written
+        stream.flush()
+        stream.buffer.write(data)
+        stream.buffer.flush()
+    else:
+        stream.write(data.decode())
+
+
+def _safe_text(text: str) -> str:
+    """Quote a cell, and put an apostrophe before one that a spreadsheet would run.
+
+    >>> _safe_text("=1+1")
+    "'=1+1"
+    """
+    text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+    if re.match(r"\s*[=+@-]", text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\n]', text) else text
+
+
+def _column(name: str, values: pd.Series) -> _Cells:
+    if values.dtype.kind == "M":
+        times = values.to_numpy("datetime64[ns]")
+        ns = times[~np.isnat(times)].astype(np.int64)
+        steps = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+        unit = next(unit for unit, step in steps.items() if not (ns % step).any())
+        return lambda rows: _times(times[rows], unit)
+    if values.dtype.kind == "f":
+        numbers = values.to_numpy(float, na_value=np.nan)
+        return lambda rows: _fixed(numbers[rows], 9 if name in ("lat", "lon") else 6)
+    codes, distinct = pd.factorize(values)
+    texts = [_safe_text(value) if isinstance(value, str) else str(value) for value in distinct]
+    cells = _padded(np.array([text.encode() for text in [*texts, ""]]))  # missing has code −1
+    return lambda rows: cells[codes[rows]]
+
+
+def _padded(texts: np.ndarray) -> np.ndarray:
+    return texts.view(np.uint8).reshape(len(texts), -1)
+
+
+def _times(times: np.ndarray, unit: str) -> np.ndarray:
+    texts = np.strings.add(times.astype(f"datetime64[{unit}]").astype("S29"), b"Z")
+    return _padded(np.where(np.isnat(times), b"", texts))
+
+
+def _fixed(values: np.ndarray, decimals: int) -> np.ndarray:
+    missing = np.isnan(values)
+    size = np.abs(np.where(missing, 0, values))
+    if size.max() >= 2**53 / 10**decimals:  # too large to hold as a whole number of decimals
+        return _padded(np.where(missing, b"", np.strings.mod(b"%%.%df" % decimals, values)))
+    scaled = np.rint(size * 10**decimals).astype(np.int64)
+    places = max(len(str(scaled.max())), decimals + 1)
+    cells = np.zeros((places + 2, len(values)), np.uint8)
+    cells[0] = np.where((values < 0) & (scaled > 0), ord("-"), 0)
+    cells[-decimals - 1] = ord(".")
+    for place in range(places):
+        rest = scaled // 10
+        digit = scaled - rest * 10 + ord("0")
+        cells[-1 - place - (place >= decimals)] = (
+            digit * (scaled > 0) if place > decimals else digit
+        )
+        scaled = rest
+    cells[:, missing] = 0
+    return cells.T

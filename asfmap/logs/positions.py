@@ -1,0 +1,80 @@
+"""Logs of positions, recognised by their content."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from asfmap.logs import fixes, nmea, novatel, rtklib
+from asfmap.logs.records import FileNote, Log
+from asfmap.logs.sheets import has_sheets
+from asfmap.logs.source import Source, read_each
+from asfmap.logs.survey import TableFormat
+from asfmap.logs.table import Form, Table
+
+COLUMNS = ["time", "lat", "lon", "quality", "heading_deg"]
+_FORM = Form(
+    "time, lat and lon, nor any NMEA, RTKLIB or NovAtel ASCII positions",
+    required=("time", "lat", "lon"),
+    optional="date|quality|heading_deg",
+    timed=True,
+)
+
+
+def read_positions(paths: Sequence[Path], format: TableFormat) -> Log:
+    """Read time, lat, lon, quality and heading_deg of every fix: sorted, each epoch once."""
+    notes: list[FileNote] = []
+    tables = list(read_each(paths, format, "positions_format", _read_file, notes))
+    fixes.count_overlap(tables, [note for note in notes if note.rows])
+    table = fixes.best_per_epoch(pd.concat(tables, ignore_index=True))
+    return Log(table.reset_index(drop=True), notes)
+
+
+def table_positions(chunk: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Give a table's rows a quality, a heading, and a position that is sound or else NaN."""
+    source = table.source
+    if "quality" in chunk:
+        usual = "rtklib" if table.columns["quality"].typed.upper() == "Q" else "nmea"
+        quality = fixes.table_qualities(chunk["quality"], source.format.quality_codes or usual)
+        chunk = chunk.assign(quality=quality)
+    if "heading_deg" in chunk:
+        heading_deg = chunk["heading_deg"]  # 511 and 999 stand for "none"
+        chunk = chunk.assign(heading_deg=heading_deg.where(heading_deg.abs() <= 360) % 360)
+    return fixes.check_positions(chunk, source) if "lat" in chunk else chunk
+
+
+def _read_file(source: Source) -> Iterator[pd.DataFrame]:
+    head = b"" if has_sheets(source) else next(source.blocks(), b"")[: 1 << 18]
+    sentences = nmea.SENTENCE.findall(head)
+    records = len(novatel.RECORD.findall(head))
+    # A receiver may log both. Its own records tell PPP from float RTK, which GGA does not.
+    if records > sentences.count(b"GGA") / 20:
+        source.note.kind, read = "NovAtel ASCII", novatel.read_novatel
+    elif sentences:
+        source.note.kind, read = "NMEA 0183", nmea.read_nmea
+    elif rtklib.is_rtklib(head):
+        source.note.kind, read = "RTKLIB solution", rtklib.read_rtklib
+    else:
+        yield from _read_table(source)
+        return
+    yield _fixed(fixes.check_positions(read(source), source), source)
+
+
+def _read_table(source: Source) -> Iterator[pd.DataFrame]:
+    table = Table(source, _FORM)
+    if chunks := [table_positions(chunk, table) for chunk in table]:
+        found = pd.concat(chunks)
+        if "quality" not in found:
+            found["quality"] = pd.Series("unknown", found.index, fixes.QUALITIES)
+        if "heading_deg" not in found:
+            found["heading_deg"] = np.nan
+        found = _fixed(found, source)
+        fixes.check_stamps(found, ["time"], source)
+        yield fixes.best_per_epoch(found)
+
+
+def _fixed(table: pd.DataFrame, source: Source) -> pd.DataFrame:
+    fixed = table["lat"].notna()
+    source.note.skip("no fix", (~fixed).sum() - source.note.skipped.get("position out of range", 0))
+    return table[COLUMNS] if fixed.all() else table.loc[fixed, COLUMNS]

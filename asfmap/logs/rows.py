@@ -1,0 +1,76 @@
+"""Splitting delimited text into rows of cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+Row = tuple[int, list[str]]  # a line number and the cells. A line that cannot be split has none.
+
+SEPARATORS = (",", ";", "\t", "|", " ")
+# Blanks part cells, but not a date from its time, or a name from its unit.
+_BLANKS = re.compile(r"\s+(?![\s(\[])(?<![0-9] (?=[0-9][0-9]:[0-9][0-9]))")
+_MAX_LINES_IN_CELL = 10
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """Split one record.
+
+    >>> split_line("2020-12-08 23:10:00  37.5", " "), split_line('1, "a,b"', ",")
+    (['2020-12-08 23:10:00', '37.5'], ['1', 'a,b'])
+    """
+    if separator == " ":
+        return [cell.strip('"') for cell in _BLANKS.split(line.strip())]
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        cells = next(csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return []
+    # The line end lands in the last cell only if that cell's quote was never closed.
+    return [] if cells[-1].endswith("\n") and not line.endswith('\n"') else cells
+
+
+def split_rows(lines: Sequence[str], first: int, separator: str, width: int) -> Iterator[Row]:
+    """Split lines that start at line `first`. A stray quote spoils only its own line."""
+    index = 0
+    while index < len(lines):
+        cells, used = split_line(lines[index], separator), 1
+        if not cells:
+            for count in range(2, _MAX_LINES_IN_CELL + 1):
+                joined = split_line("\n".join(lines[index : index + count]), separator)
+                if joined:
+                    if len(joined) == width and max(c.count(separator) for c in joined) < width:
+                        cells, used = joined, count
+                    break
+        yield first + index, cells
+        index += used
+
+
+def read_clean(
+    block: bytes, separator: str, width: int, decimal: str, numbers: list[int], texts: list[int]
+) -> pd.DataFrame | None:
+    """Parse a block at C speed, or return None if any line needs a closer look."""
+    if separator in (" ", decimal) or b'"' in block or not block.endswith(b"\n"):
+        return None
+    data = np.frombuffer(block, np.uint8)
+    before = np.searchsorted(np.flatnonzero(data == ord(separator)), np.flatnonzero(data == 10))
+    if (np.diff(before, prepend=0) != width - 1).any():
+        return None
+    table = pd.read_csv(
+        io.BytesIO(block),
+        sep=separator,
+        decimal=decimal,
+        header=None,
+        usecols=numbers + texts,
+        dtype=dict.fromkeys(texts, object),
+        keep_default_na=False,
+        na_values={index: ["", "NaN", "nan", "NA"] for index in numbers},
+        skip_blank_lines=False,
+        low_memory=False,
+    )
+    sound = all(table[i].dtype.kind in "if" and not np.isinf(table[i]).any() for i in numbers)
+    return table if sound and len(table) == len(before) else None

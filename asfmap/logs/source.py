@@ -1,0 +1,208 @@
+"""One file being read: its bytes within the limits, its settings, and its account."""
+
+import codecs
+import gzip
+import io
+import logging
+import re
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from asfmap.errors import InputError
+from asfmap.logs.encoding import marked_encoding
+from asfmap.logs.records import FileNote
+from asfmap.logs.scales import to_utc
+from asfmap.logs.survey import TableFormat
+
+log = logging.getLogger(__name__)
+
+BLOCK_BYTES = 4 << 20
+MAX_LINE_BYTES = 1 << 20
+MAX_STREAM_BYTES = 64 << 30  # a year of TOAs at 1 Hz is 2 GiB
+MAX_WHOLE_BYTES = 1 << 30  # formats that must be held in memory
+MAX_EXPANSION = 200  # logs shrink 4 to 30 times
+FREE_EXPANSION_BYTES = 64 << 20
+
+
+class NoData(InputError):
+    """A file holds no usable row. Among other files, that is only worth a warning."""
+
+
+class Source:
+    """A user's file. `section` is the table of survey.toml that holds its `format`."""
+
+    def __init__(self, path: Path, format: TableFormat, section: str | None) -> None:
+        self.path = Path(path)
+        self.format = format
+        self.section = section
+        self.note = FileNote(self.path, "table")
+        self.cut_short = False
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        """An error that names this file."""
+        return InputError(f"{self.path}{f', line {line}' if line else ''}: {problem}")
+
+    def remedy(self, setting: str, otherwise: str = "") -> str:
+        """Tell the user where a setting goes. A list of points has no settings."""
+        if self.section is None:
+            return otherwise
+        advice = f"set {self.section} = {{ {setting} }} in survey.toml"
+        key = setting.split()[0]
+        if self.section == "positions_format" and key in ("date", "time_scale", "time_format"):
+            advice += f" (--{key.replace('_', '-')} for asfmap fixes)"
+        return f"{otherwise}, or {advice}" if otherwise else advice
+
+    def utc(self, times: np.ndarray, scale: str) -> np.ndarray:
+        """Convert from the file's own scale, unless the user has named another."""
+        return self.shifted(to_utc(times, self.format.time_scale or scale))
+
+    def shifted(self, times: np.ndarray) -> np.ndarray:
+        """Add the user's time offset."""
+        return times + np.timedelta64(round(self.format.time_offset_s * 1e6), "us")
+
+    def check_size(self, size: int, packed: int, limit: int) -> None:
+        """Refuse data that are too large, or that expand as no log does."""
+        if size > limit:
+            raise self.error(f"it holds over {limit / 2**20:,.0f} MiB, the limit. Split it.")
+        if size > max(FREE_EXPANSION_BYTES, packed * MAX_EXPANSION):
+            raise self.error(
+                f"it expands over {MAX_EXPANSION} times, which no log does. If it is a log, "
+                "unpack it first."
+            )
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first block, unpacked."""
+        head = next(self._pieces(MAX_STREAM_BYTES), b"")
+        if not head.removeprefix(codecs.BOM_UTF8).strip() and len(head) < BLOCK_BYTES:
+            raise NoData(f"{self.path}: the file is empty. Copy or export it again.")
+        return head
+
+    def whole(self, limit: int = MAX_WHOLE_BYTES) -> bytes:
+        """All of the file, unpacked."""
+        return b"".join(self._pieces(limit))
+
+    def blocks(self) -> Iterator[bytes]:
+        """Runs of whole lines with Unix line ends, in an encoding that keeps ASCII as it is.
+
+        Only the last run can lack its line end.
+        """
+        pieces = self._pieces(MAX_STREAM_BYTES)
+        if encoding := marked_encoding(self.head):
+            pieces = (text.encode() for text in codecs.iterdecode(pieces, encoding, "replace"))
+        held = b""
+        for piece in pieces:
+            end = held.rfind(b"\n") + 1 or held.rfind(b"\r", 0, -1) + 1
+            if end and len(piece) >= BLOCK_BYTES // 8:  # a short tail stays with its neighbours
+                yield self._lines(held[:end])
+                held = held[end:]
+            elif not end:
+                held = self._lines(held[:-1]) + held[-1:]
+            held += piece
+        held = self._lines(held)
+        if self.cut_short:
+            self.note.skip("torn line")
+            held = held[: held.rfind(b"\n") + 1]
+        if held:
+            yield held
+
+    def _lines(self, block: bytes) -> bytes:
+        if b"\r" in block:
+            block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if b"\0" in block or b"\x1a" in block:  # padding after a power cut; DOS's end of file
+            block = re.sub(rb"[\0\x1a]+", b" ", block)
+        start = 0
+        while len(block) - start > MAX_LINE_BYTES:
+            start = block.rfind(b"\n", start, start + MAX_LINE_BYTES + 1) + 1
+            if not start:
+                raise self.error(
+                    f"a line is longer than {MAX_LINE_BYTES >> 20} MiB, the limit. "
+                    "Check that this is a text log."
+                )
+        return block
+
+    @cached_property
+    def _piped(self) -> bytes | None:
+        """A pipe's content, kept because a file is read once to recognise it and once again."""
+        if not self.path.is_fifo():
+            return None
+        with self.path.open("rb") as pipe:
+            data = pipe.read(MAX_WHOLE_BYTES + 1)
+        self.check_size(len(data), len(data), MAX_WHOLE_BYTES)
+        return data
+
+    def _pieces(self, limit: int) -> Iterator[bytes]:
+        try:
+            with self.path.open("rb") if self._piped is None else io.BytesIO(self._piped) as raw:
+                packed = raw.read(2) == b"\x1f\x8b"
+                raw.seek(0)
+                stream = gzip.GzipFile(fileobj=raw) if packed else raw
+                size = 0
+                while piece := self._fill(stream):
+                    size += len(piece)
+                    self.check_size(size, raw.tell() if packed else size, limit)
+                    yield piece
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise self.error(f"the gzip data are damaged ({error}). Copy it again.") from None
+        except OSError as error:
+            raise self.error(f"cannot be read ({error.strerror}). Check the path.") from None
+
+    def _fill(self, stream: io.BufferedIOBase) -> bytes:
+        piece = bytearray()
+        try:
+            while len(piece) < BLOCK_BYTES and (more := stream.read1(BLOCK_BYTES - len(piece))):
+                piece += more
+        except EOFError:  # a logger that lost power leaves its gzip file without an end
+            self.cut_short = True
+        return bytes(piece)
+
+    def finish(self) -> None:
+        """Say what was left out, once the file has been read."""
+        note = self.note
+        if self.cut_short:
+            log.warning(f"{self.path} is cut short. It was read as far as it goes.")
+        if not note.rows:
+            found = f" ({note.reasons})" if note.skipped else ""
+            raise NoData(f"{self.path}: no usable row{found}. Check that it is the right file.")
+        if note.damaged:
+            log.warning(
+                f"{self.path} has damaged lines or values, which were left out "
+                f"({note.reasons}). {note.rows:,} rows were read."
+            )
+
+
+def read_each(
+    paths: Sequence[Path],
+    format: TableFormat,
+    section: str,
+    reader: Callable[[Source], Iterator[pd.DataFrame]],
+    notes: list[FileNote],
+) -> Iterator[pd.DataFrame]:
+    """Yield the tables that `reader` finds in each file, and add each file's note to `notes`."""
+    unique = list({Path(path).resolve(): path for path in paths}.values())
+    if format.date and len(unique) > 1:
+        raise InputError(
+            f"{unique[0]}: the date in {section} can serve one file, and {len(unique)} are "
+            "listed. Give each file a track of its own, or join the files."
+        )
+    empty = []
+    for path in unique:
+        source = Source(path, format, section)
+        notes.append(source.note)
+        try:
+            for table in reader(source):
+                source.note.rows += len(table)
+                if len(table):
+                    yield table
+            source.finish()
+        except NoData as error:
+            empty.append(error)
+    if empty and len(empty) == len(unique):
+        raise empty[0]
+    for problem in empty:
+        log.warning(str(problem))
