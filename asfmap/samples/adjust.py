@@ -1,0 +1,269 @@
+"""What only the whole survey shows: slipped outings, latency, heading error and biases."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from asfmap.basis import Basis
+from asfmap.physics.geodesy import LocalPlane, range_and_bearing, wrap_longitude
+from asfmap.samples import clocks, crossovers, motion, screening
+from asfmap.samples.blocks import Blocks, reduce_tracks
+from asfmap.samples.findings import name_some, number
+from asfmap.samples.records import Epochs, Flag, Outing, columns, mark, name_files, to_time
+from asfmap.samples.reference import Weather
+from asfmap.samples.screening import CYCLE_US
+
+log = logging.getLogger(__name__)
+
+_SIGMAS = 4.5  # the fits' errors are themselves estimates, and there may be hundreds of tracks
+_MIN_LATENCY_S = 0.5  # 9 ns at 10 knots
+_MAX_LATENCY_S = 13.0  # GPS time has been at least this far ahead since 1999
+_MAX_LATENCY_ERROR_S = 3.0  # a wider estimate says nothing useful
+_NOTICEABLE_US = 0.01  # 3 m of range
+_MIN_CROSSINGS = 10
+_MIN_ASF_US, _MAX_EXCESS_US = -1.0, 4.5  # land only delays, and not this far beyond the expected
+
+
+def apply_correction(epochs: Epochs, outings: list[Outing], weather: Weather) -> None:
+    """Turn the TOA logs' measured ASF into spatial ASF."""
+    rows = np.array([bool(outing.entry.loran) for outing in outings])[epochs.track]
+    correction_us = np.zeros(epochs.asf_us.shape)
+    correction_us[rows] = weather.correction_us(epochs.time[rows])
+    mark(epochs.flags, np.isnan(correction_us), Flag.NO_CORRECTION)
+    epochs.asf_us -= correction_us
+
+
+def judge_correction(
+    crossed: pd.DataFrame, outings: list[Outing], ids: list[str], weather: Weather
+) -> None:
+    """Warn if crossings agree better without the correction.
+
+    Nothing else betrays the clock of a station that logs day and night.
+    """
+    logged = [outing.name for outing in outings if outing.entry.loran]
+    crossed = crossed[crossed.track_a.isin(logged) & crossed.track_b.isin(logged)]
+    with_us = columns(crossed, "difference", ids)
+    without_us = with_us + weather.correction_us(crossed.time_a.to_numpy())
+    without_us -= weather.correction_us(crossed.time_b.to_numpy())
+    known = np.isfinite(without_us)
+    if known.sum() < _MIN_CROSSINGS:
+        return
+    rms_us, raw_us = (np.sqrt(np.mean(x[known] ** 2)) for x in (with_us, without_us))
+    if rms_us > 1.5 * raw_us + _NOTICEABLE_US:
+        log.warning(
+            f"Crossovers differ by {rms_us * 1000:.0f} ns with the reference station's correction "
+            f"and by {raw_us * 1000:.0f} ns without. Its log may be in local time: check "
+            "time_scale in the reference's loran_format."
+        )
+
+
+def settle_cycles(epochs: Epochs, outings: list[Outing], basis: Basis) -> None:
+    """Bring every track to one cycle, and the survey to the cycle that a real ASF has."""
+    logged = any(outing.entry.loran for outing in outings)
+    for k, id in enumerate(basis.ids):
+        kept = epochs.flags[:, k] == Flag.KEPT
+        if not kept.any():
+            continue
+        levels = pd.Series(epochs.asf_us[kept, k]).groupby(epochs.track[kept])
+        levels_us, counts = levels.median(), levels.size().to_numpy()
+        slips = screening.common_cycles(levels_us.to_numpy(), counts)
+        level_us = np.average(levels_us - CYCLE_US * slips, weights=counts)
+        cycles = np.zeros(len(outings), np.int8)
+        cycles[levels_us.index] = slips
+        expected_us = _expected_us(epochs, basis, k, int(np.argmax(kept)))
+        slip = screening.cycles_off(level_us, expected_us)
+        # A table's level is taken on trust, unless some of its own samples show the other.
+        seen = np.count_nonzero((epochs.cycles[:, k] + cycles[epochs.track])[kept] == -slip)
+        if slip and (logged or seen >= 5):
+            cycles += slip
+            level_us -= slip * CYCLE_US
+        epochs.asf_us[:, k] -= CYCLE_US * cycles[epochs.track]
+        epochs.cycles[:, k] += cycles[epochs.track]
+        if slipped := [outings[code].name for code in levels_us.index if cycles[code]]:
+            log.warning(
+                f"Most or all of {name_some(slipped)} was whole cycles of 10 µs off for {id}, and "
+                "is repaired as a cycle slip. If that is a delay, give it in receiver_delay_us."
+            )
+        if logged and (level_us < _MIN_ASF_US or level_us > expected_us + _MAX_EXCESS_US):
+            log.warning(
+                f"The ASF of {id} is about {level_us:.1f} µs, where {expected_us:.1f} µs would be "
+                "usual. Check receiver_delay_us, and the transmitter's position and emission delay."
+            )
+
+
+def _expected_us(epochs: Epochs, basis: Basis, k: int, row: int) -> float:
+    transmitter = basis.transmitters[k]
+    if basis.reference and transmitter.id in basis.reference.nominal_asf_us:
+        return basis.reference.nominal_asf_us[transmitter.id]
+    here = epochs.lat[row], epochs.lon[row]
+    range_m = range_and_bearing(*(transmitter.position or here), *here)[0]
+    return float(screening.expected_asf_us(range_m))
+
+
+def plane_of(epochs: Epochs) -> LocalPlane:
+    """A plane about the kept samples."""
+    kept = (epochs.flags == Flag.KEPT).any(axis=1)
+    if not kept.any():
+        return LocalPlane(0.0, 0.0)
+    return LocalPlane.around(epochs.lat[kept], epochs.lon[kept])
+
+
+def _bearings_deg(basis: Basis, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """To each transmitter; north where its position is unknown."""
+    return np.column_stack(
+        [
+            range_and_bearing(lat, lon, *t.position)[1] if t.position else np.zeros(len(lat))
+            for t in basis.transmitters
+        ]
+    )
+
+
+def judge_latency(
+    epochs: Epochs, outings: list[Outing], basis: Basis, *, free_clock: bool = False
+) -> tuple[dict[str, Any], list[str]]:
+    """Each TOA log's latency against its setting, and the clock errors that this shows."""
+    logged = np.array([bool(outing.entry.loran) for outing in outings])
+    if not logged.any():
+        return {}, []
+    plane = plane_of(epochs)
+    blocks = reduce_tracks(epochs, plane, motion.BLOCK_M)
+    bearings_deg = _bearings_deg(basis, *plane.unproject(blocks.points_m))
+
+    def fit(codes: np.ndarray) -> tuple[float, float] | None:
+        rows = np.flatnonzero(np.isin(blocks.track, codes))
+        found = motion.fit_latency(blocks, bearings_deg, rows, free_clock=free_clock)
+        return found if found and found[1] < max(_MAX_LATENCY_ERROR_S, abs(found[0]) / 10) else None
+
+    fits = {int(code): fit(code) for code in np.flatnonzero(logged)}
+    # A track of one straight line has its reciprocals in other tracks.
+    if len(lone := [code for code, found in fits.items() if found is None]) > 1:
+        fits |= dict.fromkeys(lone, fit(np.array(lone)))
+    findings, problems = {}, []
+    for code, found in fits.items():
+        outing = outings[code]
+        off_s, error_s = found or (np.nan, np.nan)
+        disagrees = abs(off_s) > max(_SIGMAS * error_s, _MIN_LATENCY_S)
+        findings[outing.name] = {
+            "setting_s": outing.entry.latency_s,
+            "estimate_s": number(outing.entry.latency_s + off_s, 2),
+            "error_s": number(error_s, 2),
+            "disagrees": bool(disagrees),
+        }
+        if disagrees and abs(off_s) > _MAX_LATENCY_S:
+            problems.append(_clock_problem(outing, off_s, "Its lines and turns show"))
+        elif not found and abs(abs(outing.shift_s) - clocks.GPS_LEAD_S) <= 1:
+            problems.append(_clock_problem(outing, outing.shift_s, "Both ends of the logs show"))
+        elif disagrees:
+            log.warning(
+                f"Reciprocal lines of {outing.name} show a latency of "
+                f"{outing.entry.latency_s + off_s:.1f} ± {error_s:.1f} s, but latency_s is "
+                f"{outing.entry.latency_s:g}. Set latency_s, after checking lever_arm_m: an "
+                "antenna further aft than declared looks the same."
+            )
+    return findings, problems
+
+
+def _clock_problem(outing: Outing, late_s: float, evidence: str) -> str:
+    return (
+        f"{name_files(outing.entry.loran)}: {evidence} that the TOAs are stamped "
+        f"{abs(late_s):.0f} s {'later' if late_s > 0 else 'earlier'} than the positions. "
+        f"{clocks.explain_offset(-late_s, 'loran_format', 'positions_format')} "
+        "If the receiver really lags so much, set latency_s."
+    )
+
+
+def judge_heading(epochs: Epochs, basis: Basis, *, remove: bool) -> dict[str, Any]:
+    """Each transmitter's heading error, which is taken off the samples if asked and real."""
+    plane = plane_of(epochs)
+    blocks = reduce_tracks(epochs, plane, motion.BLOCK_M)
+    bearings_deg = _bearings_deg(basis, *plane.unproject(blocks.points_m))
+    findings = {}
+    for k, id in enumerate(basis.ids):
+        error = motion.fit_heading_error(blocks, bearings_deg[:, k], k)
+        if error is None:
+            continue
+        first_us, second_us = np.abs(error.terms_us)
+        findings[id] = {"significant": error.real, "removed": remove and error.real}
+        for n, name in enumerate(("first", "second")):
+            findings[id] |= {
+                f"{name}_us": number(abs(error.terms_us[n])),
+                f"{name}_error_us": number(error.errors_us[n]),
+                f"{name}_peak_deg": number(-np.angle(error.terms_us[n], deg=True) / (n + 1), 0),
+            }
+        if remove and error.real:
+            one = replace(basis, transmitters=basis.transmitters[k : k + 1])
+            angle_deg = epochs.heading_deg - _bearings_deg(one, epochs.lat, epochs.lon)[:, 0]
+            mark(epochs.flags[:, k], np.isnan(angle_deg), Flag.NO_HEADING)
+            epochs.asf_us[:, k] -= np.nan_to_num(error.at(angle_deg))
+        elif error.real and max(first_us, second_us) > _NOTICEABLE_US:
+            log.warning(
+                f"The ASF of {id} depends on the ship's heading, by {first_us * 1000:.0f} ns once "
+                f"per turn and {second_us * 1000:.0f} ns twice per turn. If latency_s and "
+                "lever_arm_m are right, set remove_heading_error = true under [corrections]."
+            )
+    return findings
+
+
+def level_tracks(
+    epochs: Epochs, outings: list[Outing], basis: Basis, *, remove: bool
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The crossovers and what they show. Real biases are taken off the samples if asked."""
+    plane = plane_of(epochs)
+    blocks = reduce_tracks(epochs, plane, crossovers.BLOCK_M)
+    crossings = crossovers.find_crossings(blocks)
+    pairs, names = crossings.tracks(blocks), [outing.name for outing in outings]
+    table = _places(blocks, crossings, plane, names)
+    findings: dict[str, Any] = {"crossovers": {}, "biases": {}}
+    for k, id in enumerate(basis.ids):
+        before_us = crossovers.differences_us(blocks, crossings, k)
+        sizes = np.bincount(epochs.track, epochs.flags[:, k] == Flag.KEPT, len(names))
+        bias_us, error_us, real = crossovers.fit_biases(pairs, before_us, sizes)
+        removed_us = np.where(real & remove, bias_us, 0.0)
+        epochs.asf_us[:, k] -= removed_us[epochs.track]
+        table[f"difference_{id}"] = before_us
+        table[f"levelled_{id}"] = before_us + np.diff(removed_us[pairs])[:, 0]
+        findings["crossovers"][id] = {
+            "count": int(np.isfinite(before_us).sum()),
+            "rms_before_us": number((table[f"difference_{id}"] ** 2).mean() ** 0.5),
+            "rms_after_us": number((table[f"levelled_{id}"] ** 2).mean() ** 0.5),
+        }
+        findings["biases"][id] = {
+            names[code]: {
+                "bias_us": number(bias_us[code]),
+                "error_us": number(error_us[code]),
+                "significant": bool(real[code]),
+                "removed": bool(real[code] and remove),
+            }
+            for code in np.flatnonzero(np.isfinite(bias_us))
+        }
+        if real.any():
+            worst = sorted(np.flatnonzero(real), key=lambda code: -abs(bias_us[code]))
+            biased = [f"{names[code]} ({bias_us[code] * 1000:+.0f} ns)" for code in worst]
+            log.warning(
+                f"Crossovers show a bias for {id} in {name_some(biased)}. "
+                + ("It is removed" if remove else "It stays, since level_tracks is false")
+                + ". Check receiver_delay_us."
+            )
+    return table, findings
+
+
+def _places(
+    blocks: Blocks, crossings: crossovers.Crossings, plane: LocalPlane, names: list[str]
+) -> pd.DataFrame:
+    points_m = np.column_stack([crossings.value(axis)[:, 0] for axis in blocks.points_m.T])
+    lat, lon = plane.unproject(points_m)
+    track_a, track_b = np.array(names, object)[crossings.tracks(blocks)].T
+    time_a, time_b = to_time(crossings.value(blocks.time_s)).T
+    return pd.DataFrame(
+        {
+            "lat": lat,
+            "lon": wrap_longitude(lon),
+            "track_a": pd.array(track_a, "str"),
+            "track_b": pd.array(track_b, "str"),
+            "time_a": time_a,
+            "time_b": time_b,
+        }
+    )
