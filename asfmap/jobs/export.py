@@ -19,6 +19,7 @@ from asfmap.receiver.budget import fit_budget
 from asfmap.receiver.coarsen import coarsen, has_spacing
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
 from asfmap.receiver.loss import Yardstick
+from asfmap.receiver.table import write_node_table
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US, format_length, parse_length
 
 logger = logging.getLogger(__name__)
@@ -154,8 +155,6 @@ def _check_folder(folder: Path) -> None:
 
 
 def _write_table(dataset: xr.Dataset, path: Path) -> None:
-    from asfmap.receiver.table import write_node_table
-
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
         write_node_table(dataset, stream)
 

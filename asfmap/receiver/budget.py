@@ -26,6 +26,7 @@ _ROUND_NUMBERS = [
     for digits in (1, 1.2, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8)
 ]
 _MAX_STEP_NS = 200  # 60 m of range: past this a map is of no use
+_LEAST_LOSS_STEPS = 0.15  # interpolated rounding loses 2/3 of a step / √12, or 0.19, as a rule
 _MARGIN_PRICE = 1.02  # margin may raise the expected error in surveyed water by this factor
 # A grid with more values than this to a byte fits only at a step so wide that it is flat.
 _MAX_VALUES_PER_BYTE = 16
@@ -94,7 +95,9 @@ class _Search:
         self.distance_m = ndimage.distance_transform_edt(~core) * self.grid.spacing_m
 
     def encode(self, dataset: xr.Dataset, step_ns: float) -> Choice:
-        data = encode_map(dataset, step_ns)
+        return self._choice(dataset, step_ns, encode_map(dataset, step_ns))
+
+    def _choice(self, dataset: xr.Dataset, step_ns: float, data: bytes) -> Choice:
         return Choice(dataset, step_ns, data, self.yardstick.loss_ns(dataset, step_in_ps(step_ns)))
 
     def margins_m(self) -> list[float | None]:
@@ -105,7 +108,7 @@ class _Search:
     def smallest(self) -> Choice:
         """No margin, the widest step and, unless the spacing is fixed, a single cell."""
         trimmed = self._trim(0.0)
-        widest = _level_sigma(coarsen(trimmed, list(self._spacings_m(trimmed))[-1]))
+        widest = _level_sigma(coarsen(trimmed, max(self._spacings_m(trimmed)), centred=True))
         return replace(self.encode(widest, self.steps_ns[-1]), margin_m=self._kept(0.0))
 
     def most_accurate(self, margin_m: float | None, limit_ns: float) -> Choice | None:
@@ -117,25 +120,28 @@ class _Search:
         for spacing_m in self._spacings_m(trimmed):
             if spacing_m < crowded_m and not self.spacing_m:
                 continue
-            candidate = coarsen(trimmed, spacing_m)
+            candidate = coarsen(trimmed, spacing_m, centred=True)
             if self.yardstick.loss_ns(candidate) > limit_ns:
                 break  # wider spacings lose more still
-            choice = self._finest_step(_level_sigma(candidate))
+            choice = self._finest_step(_level_sigma(candidate), limit_ns)
             if choice and choice.loss_ns <= limit_ns:
                 best, limit_ns = replace(choice, margin_m=self._kept(margin_m)), choice.loss_ns
             if choice and choice.step_ns == self.steps_ns[0]:
                 break
         return best
 
-    def _finest_step(self, dataset: xr.Dataset) -> Choice | None:
-        steps_ns, best = self.steps_ns, None
-        while steps_ns:  # a bisection
-            middle = len(steps_ns) // 2
-            choice = self.encode(dataset, steps_ns[middle])
-            fits = len(choice.data) <= self.max_bytes
-            best = choice if fits else best
-            steps_ns = steps_ns[:middle] if fits else steps_ns[middle + 1 :]
-        return best
+    def _finest_step(self, dataset: xr.Dataset, limit_ns: float) -> Choice | None:
+        """The finest step that fits, among those whose rounding could be within `limit_ns`."""
+        steps_ns = [ns for ns in self.steps_ns if ns <= limit_ns / _LEAST_LOSS_STEPS]
+        steps_ns, found = steps_ns or self.steps_ns[:1], None
+        trial = len(steps_ns) - 1  # most grids fail even at the widest; then a bisection
+        while steps_ns:
+            data = encode_map(dataset, steps_ns[trial])
+            fits = len(data) <= self.max_bytes
+            found = (steps_ns[trial], data) if fits else found
+            steps_ns = steps_ns[:trial] if fits else steps_ns[trial + 1 :]
+            trial = len(steps_ns) // 2
+        return self._choice(dataset, *found) if found else None
 
     def _spacings_m(self, trimmed: xr.Dataset) -> Iterator[float]:
         """The fixed spacing, or all from the map's own up to one that needs a single cell."""

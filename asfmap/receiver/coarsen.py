@@ -1,5 +1,7 @@
 """The same map at another spacing: the bilinear surface that is nearest to it where ships sail."""
 
+import itertools
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,27 +10,37 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import cg
 from scipy.spatial import KDTree
 
+from asfmap.errors import InputError
 from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import basis_of, grid_of, new_map
+from asfmap.receiver.loss import Yardstick, water_to_keep
 
 # The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
 # the nodes that surveyed water leaves free.
 _MARGIN_WEIGHT = 0.01
-_RIDGE = 1e-9  # settles nodes that see only a sliver of the map, and biases no others
+# The cost of bending, against the misfit over a cell of margin. A node that sees only a sliver of
+# the map would swing by microseconds; this makes it follow its neighbours, and biases no plane.
+_STIFFNESS = 3e-3
+_RIDGE = 1e-9  # settles a node that neither the map nor its neighbours do
 _SIGMA_ROUNDS = 6  # the nodes' sigmas change by a few percent after this many
 _SAME_PLACE_CELLS = 1e-4
+_SLIDES = 5  # places tried along each axis
+_MAX_CELLS_TO_SLIDE = 200  # over more surveyed cells than this, good and bad luck even out
 
 
-def coarsen(dataset: xr.Dataset, spacing_m: float) -> xr.Dataset:
+def coarsen(dataset: xr.Dataset, spacing_m: float, *, centred: bool = False) -> xr.Dataset:
     """Fit a grid of another spacing, coarser or finer, to a map.
 
     Every point of the old map is on the new one. The new sigma holds the old one and the
     difference between the two surfaces. The map itself is returned if it has that spacing.
+    A grid of few cells is slid to where it fits best, unless `centred` asks for the fewest nodes.
     """
     old = grid_of(dataset)
     if has_spacing(old, spacing_m):
         return dataset
     new = Grid.covering(old.lat[[0, -1]], old.lon[[0, -1]], spacing_m)
+    if not centred and spacing_m >= 2 * old.spacing_m:
+        new = _slide(dataset, new, spacing_m)
     first_row, first_column = old.locate(new.south, new.west)
     mesh = _Mesh(
         _axis(old.rows, first_row + np.arange(new.rows) * new.lat_step / old.lat_step),
@@ -51,6 +63,30 @@ def with_nodes(
     """A map with other nodes, and the same identity and basis."""
     identity = {key: dataset.attrs[key] for key in ("name", "date", "issue", "map_id")}
     return new_map(grid, basis_of(dataset), asf_us, sigma_us, surveyed, **identity)
+
+
+def _slide(dataset: xr.Dataset, centred: Grid, spacing_m: float) -> Grid:
+    """Move a grid by parts of a cell, so that its lines fall where the field bends."""
+    old, water = grid_of(dataset), water_to_keep(dataset).any(axis=0)
+    if not 0 < water.sum() * (old.spacing_m / spacing_m) ** 2 <= _MAX_CELLS_TO_SLIDE:
+        return centred
+
+    def span(ends: np.ndarray, line: float, step: float) -> list[float]:
+        first, last = np.floor((ends[0] - line) / step), np.ceil((ends[1] - line) / step)
+        # A little short of whole cells, since the steps in degrees change as the centre moves.
+        low, high = line + step * (first + 0.02), line + step * (last - 0.02)
+        return [min(low, ends[0]), max(high, ends[1])]
+
+    yardstick = Yardstick(dataset)
+    best, least_ns = centred, 0.99 * yardstick.least_loss_ns(centred)  # move only for a gain
+    for north, east in itertools.product(np.arange(_SLIDES) / _SLIDES, repeat=2):
+        lat = span(old.lat[[0, -1]], centred.south + north * centred.lat_step, centred.lat_step)
+        lon = span(old.lon[[0, -1]], old.west + east * centred.lon_step, centred.lon_step)
+        with suppress(InputError):  # this one would reach a pole
+            grid = Grid.covering(lat, lon, spacing_m)
+            if (loss_ns := yardstick.least_loss_ns(grid)) < least_ns:
+                best, least_ns = grid, loss_ns
+    return best
 
 
 @dataclass(frozen=True)
@@ -151,13 +187,26 @@ def _least_squares(mesh: _Mesh, target_us: np.ndarray, weight: np.ndarray) -> np
     mass = mesh.gather(weight)
     needed = mass > 0
     local_mean_us = mesh.gather(weight * target_us) / np.where(needed, mass, 1)
-    residual = mesh.gather(weight * (target_us - mesh.from_new(local_mean_us))).ravel()
-    ridge = sparse.diags_array(np.where(needed, _RIDGE * mass, 1).ravel())
-    matrix = mesh.normal_matrix(weight) + ridge
+    cell_area = np.prod([(a.new.T @ a.weight).max() for a in (mesh.rows, mesh.columns)])
+    matrix = mesh.normal_matrix(weight) + _STIFFNESS * _MARGIN_WEIGHT * cell_area * _bending(needed)
+    residual = mesh.gather(weight * target_us).ravel() - matrix @ local_mean_us.ravel()
+    matrix += sparse.diags_array(np.where(needed, _RIDGE * mass, 1).ravel())
     # Each round only lowers the misfit, so the last is usable even short of the tolerance.
     jacobi = sparse.diags_array(1 / matrix.diagonal())
     change_us, _ = cg(matrix, residual, rtol=1e-10, maxiter=1000, M=jacobi)
     return np.where(needed, local_mean_us + change_us.reshape(mass.shape), np.nan)
+
+
+def _bending(needed: np.ndarray) -> sparse.csr_array:
+    """DᵀD, where D takes second differences along rows and columns of needed nodes."""
+    node = np.arange(needed.size).reshape(needed.shape)
+    triples = np.concatenate(
+        [np.stack([n[:-2], n[1:-1], n[2:]], axis=-1).reshape(-1, 3) for n in (node, node.T)]
+    )
+    triples = triples[needed.ravel()[triples].all(axis=1)]
+    entries = np.tile([1.0, -2, 1], len(triples)), triples.ravel(), np.arange(len(triples) + 1) * 3
+    differences = sparse.csr_array(entries, shape=(len(triples), needed.size))
+    return differences.T @ differences
 
 
 def _variance_off_map(asf_us: np.ndarray, sigma_us: np.ndarray, places: np.ndarray) -> np.ndarray:

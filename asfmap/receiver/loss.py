@@ -2,7 +2,10 @@
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
+from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import grid_of
 from asfmap.receiver.encode import round_to_steps
 
@@ -50,6 +53,16 @@ class Yardstick:
                 for layer, (lat, lon, own_us) in self._points.items()
             ]
         )
+
+    def least_loss_ns(self, grid: Grid) -> float:
+        """What the best node values on a small grid would lose."""
+        errors_us = []
+        for lat, lon, own_us in self._points.values():
+            design = grid.design_matrix(lat, lon)
+            ridge = 1e-9 * sparse.eye_array(design.shape[1])  # for nodes with no point near
+            nodes_us = spsolve((design.T @ design + ridge).tocsc(), design.T @ own_us)
+            errors_us.append(design @ nodes_us - own_us)
+        return _rms_ns(errors_us)
 
 
 def _rms_ns(values_us: list[np.ndarray]) -> float:

@@ -16,7 +16,7 @@ def write_node_table(dataset: xr.Dataset, stream: TextIO) -> None:
     """Write ``# key,value`` lines, and then a row for each node, eastward and then northward."""
     # One line each, so that a reader can skip them all by their first character.
     lines = [
-        (f"# {key}", " ".join(str(value).splitlines()))
+        (f"# {key}", " ".join(value.splitlines()) if isinstance(value, str) else value)
         for key, value in _metadata(dataset).items()
         if value not in (None, "")
     ]
@@ -44,9 +44,9 @@ def _metadata(dataset: xr.Dataset) -> dict[str, object]:
 
 def _nodes(dataset: xr.Dataset) -> pd.DataFrame:
     lat, lon = grid_of(dataset).mesh()
-    columns = {"lat": lat.ravel().round(9), "lon": wrap_longitude(lon).ravel().round(9)}
+    columns = {"lat": lat.ravel(), "lon": wrap_longitude(lon).ravel()}
     for layer, id_ in enumerate(basis_of(dataset).ids):
         for name in ("asf", "sigma"):
-            columns[f"{name}_{id_}"] = dataset[name].values[layer].ravel().astype(float).round(6)
+            columns[f"{name}_{id_}"] = dataset[name].values[layer].ravel()
         columns[f"surveyed_{id_}"] = dataset["surveyed"].values[layer].ravel().astype(np.int8)
     return pd.DataFrame(columns)

@@ -1,0 +1,101 @@
+"""Maps of our own making for the receiver tests."""
+
+import zlib
+
+import numpy as np
+from scipy import ndimage
+
+from asfmap.basis import Basis, Reference, Transmitter
+from asfmap.grid.nodes import Grid
+from asfmap.maps.dataset import new_map
+
+BASIS = Basis(
+    "polynomial",
+    (
+        Transmitter("7499M", "Sylt", 7499, 54.808326389, 8.293571389, 0.0),
+        Transmitter("6731남", "Lessay", 6731, -49.148665123, -1.504730456, 27300.123456),
+    ),
+    Reference(513, 51.945712345, -1.285654321, {"7499M": -0.123456}),
+)
+
+
+def map_of(grid, asf_us, sigma_us=0.004, surveyed=True, *, basis=None, **identity):
+    """A map from one (row, column) layer or several; by default transmitters have only ids."""
+    asf_us = np.asarray(asf_us, float).reshape(-1, *grid.shape)
+    basis = basis or Basis("brunavs", tuple(Transmitter(f"T{n}") for n in range(len(asf_us))))
+    return new_map(
+        grid,
+        basis,
+        asf_us,
+        np.where(np.isnan(asf_us), np.nan, sigma_us),
+        np.broadcast_to(surveyed, asf_us.shape),
+        **{"name": "test", "date": "2024-02-29", **identity},
+    )
+
+
+def smooth_noise(rng, shape, nodes):
+    """A field of unit variance over the last two axes, correlated over so many nodes."""
+    field = ndimage.gaussian_filter(rng.normal(size=shape), nodes, axes=(-2, -1))
+    return field / field.std()
+
+
+def random_map(seed, shape=None):
+    """Smooth, rough or noisy, with holes that differ by transmitter, anywhere on earth."""
+    rng = np.random.default_rng(seed)
+    rows, columns = shape or rng.choice([2, 3, 31, 32, 33, 64, 65, 70], 2).tolist()
+    south, west = [(37.2, 126.2), (-17.1, 179.995), (-55.3, -68.0), (78.0, -0.01)][seed % 4]
+    grid = Grid(south, west, *rng.uniform(0.003, 0.02, 2).tolist(), rows, columns)
+    shape = (2, rows, columns)
+    asf_us = smooth_noise(rng, shape, [4, 1, 0][seed % 3]) * rng.choice([0.002, 0.1, 3]) + 0.5
+    asf_us[smooth_noise(rng, shape, rng.choice([0, 3])) > rng.choice([0.3, 1.2, 9])] = np.nan
+    sigma_us = 0.01 * np.exp(smooth_noise(rng, shape, rng.choice([0, 5])))
+    return map_of(grid, asf_us, sigma_us, smooth_noise(rng, shape, 2) > 0, basis=BASIS)
+
+
+def harbour(lat=-36.8, lon=174.8, seed=1):
+    """30 km square at 500 m. A bay, a one-node channel and a lone berth are surveyed."""
+    rng = np.random.default_rng(seed)
+    grid = Grid.covering([lat], [lon], 500, 15_000)
+    row, column = np.indices(grid.shape)
+    surveyed = np.hypot(row - 34, column - 30) < 14
+    surveyed |= (np.abs(row - column + 4) == 0) & (row > 8) & (row < 30)
+    surveyed[52, 12] = True
+    asf_us = 1 + 0.08 * smooth_noise(rng, (2, *grid.shape), 5)
+    asf_us[1, 30:36, 20:27] = np.nan
+    sigma_us = 0.003 + 0.002 * ndimage.distance_transform_edt(~surveyed)
+    return map_of(grid, asf_us, sigma_us, surveyed, basis=BASIS)
+
+
+def points_on(grid, count=20_000, seed=0):
+    """Random points all over a grid, then its nodes."""
+    rng = np.random.default_rng(seed)
+    return [
+        np.r_[rng.uniform(nodes.min(), nodes.max(), count), nodes.ravel()] for nodes in grid.mesh()
+    ]
+
+
+def sealed(body):
+    """A file's bytes before the CRC, with the length and CRC made right."""
+    body = bytes(body[:5]) + (len(body) + 4).to_bytes(4, "big") + bytes(body[9:])
+    return body + zlib.crc32(body).to_bytes(4, "big")
+
+
+def mutants(data, count, seed):
+    """Damaged copies of a file whose length and CRC are right, so the damage gets past them."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        body = bytearray(data[:-4])
+        for _ in range(rng.choice([1, 1, 1, 2, 5])):
+            at, size = int(rng.integers(4, len(body))), int(rng.integers(1, 9))
+            match rng.integers(8):
+                case 0:
+                    body[at : at + size] = rng.bytes(size)
+                case 1:
+                    body[at : at + size] = bytes([rng.choice([0, 0x7F, 0x80, 0xFF])]) * size
+                case 2:
+                    body[max(at, 9) : at + rng.choice([size, len(body)])] = b""
+                case 3:
+                    body[at:at] = rng.bytes(size)
+                case _:
+                    body[at] ^= 1 << size - 1
+        yield sealed(body)

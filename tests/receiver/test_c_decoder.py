@@ -1,0 +1,103 @@
+import subprocess
+
+import numpy as np
+import pytest
+
+from asfmap.grid.nodes import Grid
+from asfmap.maps.dataset import grid_of
+from asfmap.receiver.decode import decode_map
+from asfmap.receiver.encode import encode_map
+from tests.receiver.conftest import unavailable
+from tests.receiver.maps import map_of, random_map
+
+OK, OFF_MAP, BAD_ARGUMENT = 0, 1, 4
+
+
+def awkward_positions(grid, rng, count):
+    """Nanodegrees on nodes, tile borders and edges, just beside them, and anywhere."""
+
+    def along(nodes):
+        special = rng.choice([0, 31, 32, 63, 64, nodes - 1], count)
+        node = np.where(rng.random(count) < 0.5, special % nodes, rng.integers(nodes, size=count))
+        beside = rng.choice([0, 0, 3e-6, -3e-6, 3e-5, -3e-5], count)
+        return node + np.where(rng.random(count) < 0.5, beside, rng.uniform(-1, 1, count))
+
+    lat = grid.south + grid.lat_step * along(grid.rows)
+    lon = grid.west + grid.lon_step * along(grid.columns) + 360 * rng.integers(-1, 2, count)
+    return np.rint(np.array([lat, lon]) * 1e9).astype(np.int64)
+
+
+def compare(c_decoder, data, count=400):
+    """Check C's lookups against Python's, and say which share of them was on the map."""
+    dataset = decode_map(data)
+    grid, transmitters = grid_of(dataset), range(dataset.sizes["transmitter"])
+    positions = awkward_positions(grid, np.random.default_rng(0), count)
+    lookups = [f"lookup {t} {lat} {lon}" for t in transmitters for lat, lon in positions.T]
+    opened, *answers = c_decoder(data, *lookups)
+    assert opened == [OK, OK]
+    status, asf_ps, sigma_ps, surveyed = np.array(answers).T
+    asf_us, sigma_us, share = (
+        grid.interpolate(dataset[name].values, *positions / 1e9).ravel()
+        for name in ("asf", "sigma", "surveyed")
+    )
+    on_map = np.isfinite(asf_us)
+    np.testing.assert_array_equal(status, np.where(on_map, OK, OFF_MAP))
+    for found_ps, wanted_us, name in ((asf_ps, asf_us, "asf"), (sigma_ps, sigma_us, "sigma")):
+        # Python's nodes are float32, and C's weights have 24 bits.
+        slack_ps = 1 + 0.4 * float(abs(dataset[name]).fillna(0).max())
+        np.testing.assert_allclose(found_ps[on_map], wanted_us[on_map] * 1e6, 0, slack_ps)
+    clear = on_map & (np.abs(share - 0.5) > 1e-6)
+    np.testing.assert_array_equal(surveyed[clear], share[clear] > 0.5)
+    return on_map.mean()
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_c_agrees_with_python_on_random_maps(c_decoder, seed):
+    data = encode_map(random_map(seed), [1, 0.01, 7.5, 1, 100][seed % 5])
+    assert 0 < compare(c_decoder, data) < 1
+
+
+def test_c_agrees_on_the_largest_values_in_a_file_with_a_wide_index(c_decoder):
+    rng, grid = np.random.default_rng(5), Grid(-80, 100, 1.3, 1.7, 120, 130)
+    asf_us = rng.choice([-1000, 1000, 3.21], grid.shape)
+    data = encode_map(map_of(grid, asf_us, rng.choice([0, 1800], grid.shape)), 0.01)
+    assert len(data) > 65_535
+    assert compare(c_decoder, data) > 0.5
+
+
+def test_transmitters_are_found_by_their_whole_id(c_decoder):
+    ids = ["7499M", "6731남", "7499", "7499MX"]
+    answers = c_decoder(encode_map(random_map(0)), *(f"find {id_.encode().hex()}" for id_ in ids))
+    assert answers[1:] == [[0], [1], [-1], [-1]]
+
+
+def test_wrong_arguments_are_refused(c_decoder):
+    least, most = -(2**63), 2**63 - 1
+    answers = c_decoder(
+        "lookup 0 0 0",  # before any file is open
+        encode_map(random_map(0)),
+        *("lookup -1 0 0", "lookup 2 0 0", "transmitter 2"),
+        *(f"lookup 0 {lat} {lon}" for lat, lon in [(least, 0), (most, 0), (0, least), (0, most)]),
+        b"ASFM",
+        "lookup 0 37200000000 126200000000",  # a failed open leaves no earlier map behind
+    )
+    statuses = [answer[0] for answer in answers]
+    assert statuses == [BAD_ARGUMENT, OK, *[BAD_ARGUMENT] * 3, *[OFF_MAP] * 4, 2, BAD_ARGUMENT]
+
+
+def test_the_decoder_needs_under_2_kib_of_ram_and_no_library(compile_c, tmp_path):
+    probe = tmp_path / "size.c"
+    probe.write_text('#include "asfm.h"\nchar small[sizeof(asfm_map) <= 128 ? 1 : -1];\n')
+    folder = compile_c("-Os", "-fno-stack-protector", "-fstack-usage", "-c", "asfm.c", probe)
+    frames = [line.split("\t") for line in (folder / "asfm.su").read_text().splitlines()]
+    assert all(kind in ("static", "dynamic,bounded") for _, _, kind in frames)
+    # Nothing recurses, so all frames at once are more than the deepest stack. The second 128
+    # bytes are the red zone of x86-64, which the compiler does not count.
+    assert 256 < sum(int(size) for _, size, _ in frames) < 2048 - 128 - 128
+    try:
+        listing = subprocess.check_output(["nm", "-P", folder / "asfm.o"], text=True)
+    except FileNotFoundError:
+        unavailable("there is no nm")
+    symbols = [line.split()[:2] for line in listing.splitlines()]
+    # Names with two underscores are the compiler's own 64-bit division on a 32-bit target.
+    assert [name for name, kind in symbols if kind in "UBbDdC" and name[:2] != "__"] == []
