@@ -1,0 +1,190 @@
+"""Inverse bilinear fitting: least squares for the nodes, through the receiver's interpolation.
+
+The penalty on the nodes x is |(κ² − ∇²) x|², a thin plate that relaxes to the drift over 1/κ.
+It is also the precision of a Matérn field (Lindgren, Rue and Lindström, 2011), which gives a
+likelihood to choose its weight by, and a sigma.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from asfmap.grid.banded import BandedCholesky, lower_band
+from asfmap.grid.blocks import Blocks
+from asfmap.grid.drift import Drift
+from asfmap.grid.nodes import Grid
+from asfmap.grid.tiles import patches
+from asfmap.grid.universal import UniversalFit
+from asfmap.physics.geodesy import metres_per_degree
+
+RELAX_KM = 10.0  # 1/κ: a few wavelengths, beyond which a slope says little about the field
+# A plate whose sigma is 10 ns at 1 km from the data, as the prior of kriging has it.
+_PRIOR_ROUGHNESS_US_PER_KM = 0.02
+_NUGGET_US = 0.001  # caps the weight of a berth, and of samples without noise
+_HALO = 8  # true cells kept around a tile, where there are blocks
+_GROWTH = 3.0  # of each cell beyond them, out to where the edge no longer matters
+_PATCH_BLOCKS, _MAX_PATCHES = 700, 6
+
+
+@dataclass(frozen=True)
+class Smoothness:
+    """The penalty is divided by `roughness_us_per_km`², and the blocks' noise is scaled."""
+
+    roughness_us_per_km: float
+    noise_factor: float
+
+    def noise_us2(self, blocks: Blocks) -> np.ndarray:
+        """The variance of each block's error."""
+        return self.noise_factor**2 * (blocks.noise_us2 + _NUGGET_US**2)
+
+    def semivariance_us2(self, distance_m: np.ndarray, blocks: Blocks) -> np.ndarray:
+        """The variogram that the penalty stands for, with the blocks' mean noise."""
+        h = np.maximum(distance_m / (1000 * RELAX_KM), 1e-9)
+        sill_us2 = (self.roughness_us_per_km * RELAX_KM) ** 2 / (4 * np.pi)
+        return sill_us2 * (1 - h * special.k1(h)) + self.noise_us2(blocks).mean()
+
+
+class Mesh:
+    """A window of the grid, ringed by ever larger cells, and the blocks' places in it."""
+
+    def __init__(self, grid: Grid, window: tuple[slice, slice] | None, blocks: Blocks) -> None:
+        places = grid.locate(blocks.lat, blocks.lon)
+        if window is None:
+            spans = [(int(np.floor(at.min())), int(at.max()) + 1) for at in places]
+        else:
+            spans = [(s.start, min(s.stop, n) - 1) for s, n in zip(window, grid.shape, strict=True)]
+        lat_m, lon_m = metres_per_degree(grid.south + grid.lat_step * np.mean(spans[0]))
+        steps_km = [float(grid.lat_step * lat_m) / 1000, float(grid.lon_step * lon_m) / 1000]
+        axes = [_Axis(*each) for each in zip(spans, places, steps_km, strict=True)]
+        # The shorter side runs fastest, since it sets the width of the band.
+        self._transposed = len(axes[1].nodes) > len(axes[0].nodes)
+        self._slow, self._fast = slow, fast = axes[::-1] if self._transposed else axes
+        across = len(fast.nodes)
+        index = (slow.cell * across + fast.cell)[:, None] + np.array([0, 1, across, across + 1])
+        weight = (slow.weights[:, :, None] * fast.weights[:, None, :]).ravel()
+        self.design = sparse.csr_array(
+            (weight, index.ravel(), np.arange(0, index.size + 1, 4)),
+            shape=(len(blocks), len(slow.nodes) * across),
+        )
+        self.band_width = 2 * across
+        # A large cell cannot follow the field, so a block in one counts for less.
+        self.coarse_km = np.maximum(slow.coarse_km, fast.coarse_km)
+
+    @cached_property
+    def penalty(self) -> np.ndarray:
+        """The penalty's band, by finite volumes."""
+        slow, fast = self._slow, self._fast
+        area = np.outer(slow.share_km, fast.share_km).ravel()
+        east = -np.outer(slow.share_km, np.append(1 / fast.cells_km, 0)).ravel()[:-1]
+        north = -np.outer(1 / slow.cells_km, fast.share_km).ravel()
+        across = len(fast.nodes)
+        links = sparse.diags_array(
+            [east, east, north, north], offsets=[1, -1, across, -across], format="csr"
+        )
+        operator = links + sparse.diags_array(area / RELAX_KM**2 - links.sum(axis=1))
+        return lower_band(operator @ sparse.diags_array(1 / area) @ operator, self.band_width)
+
+    def in_window(self, values: np.ndarray) -> np.ndarray:
+        """From values at all nodes to those of the window, in the grid's own order."""
+        shaped = values.reshape(len(self._slow.nodes), len(self._fast.nodes), -1)
+        shaped = shaped[self._slow.window, self._fast.window]
+        return (shaped.swapaxes(0, 1) if self._transposed else shaped).reshape(-1, shaped.shape[2])
+
+
+class _Axis:
+    """One side of a mesh. Places are counted in cells of the grid."""
+
+    def __init__(self, span: tuple[int, int], places: np.ndarray, step_km: float) -> None:
+        first = int(np.clip(np.floor(places.min()), span[0] - _HALO, span[0]))
+        last = int(np.clip(np.ceil(places.max()), span[1], span[1] + _HALO))
+
+        def ring(needed: float) -> np.ndarray:
+            offsets = np.cumsum(_GROWTH ** np.arange(1, 20))
+            return offsets[: np.searchsorted(offsets, max(needed, RELAX_KM / step_km)) + 1]
+
+        before, after = ring(first - places.min()), ring(places.max() - last)
+        self.nodes = np.concatenate([first - before[::-1], np.arange(first, last + 1), last + after])
+        self.window = slice(len(before) + span[0] - first, len(before) + span[1] - first + 1)
+        cells = np.diff(self.nodes)
+        self.cells_km = cells * step_km
+        self.share_km = np.convolve(self.cells_km, [0.5, 0.5])
+        self.cell = np.clip(np.searchsorted(self.nodes, places) - 1, 0, len(cells) - 1)
+        fraction = (places - self.nodes[self.cell]) / cells[self.cell]
+        self.weights = np.column_stack([1 - fraction, fraction])
+        self.coarse_km = (cells[self.cell] - 1) * step_km
+
+
+class BilinearSolver:
+    """The factored normal equations; see `asfmap.grid.universal.ZeroMeanSolver`."""
+
+    def __init__(
+        self, smoothness: Smoothness, blocks: Blocks, mesh: Mesh, wanted: np.ndarray | None = None
+    ) -> None:
+        self._mesh, self._wanted = mesh, wanted
+        self._stiffness = smoothness.roughness_us_per_km**-2
+        noise_us2 = smoothness.noise_us2(blocks)
+        # A bilinear cell of side h misses a field of this roughness by about a tenth of it × h.
+        self._weight = 1 / (noise_us2 + (0.1 * mesh.coarse_km) ** 2 / self._stiffness)
+        normal = mesh.design.T @ (mesh.design * self._weight[:, None])
+        band = lower_band(normal, mesh.band_width)
+        band += self._stiffness * mesh.penalty
+        self._factor = BandedCholesky(band)
+        # log |K|, but for the penalty's own determinant, which no parameter changes.
+        self.log_determinant = float(
+            self._factor.log_determinant
+            - band.shape[1] * np.log(self._stiffness)
+            - np.log(self._weight).sum()
+        )
+
+    def weigh(self, columns: np.ndarray) -> np.ndarray:
+        return self._weight[:, None] * (columns - self._mesh.design @ self._fit_nodes(columns))
+
+    def precision_among(self, which: np.ndarray) -> np.ndarray:
+        weight = self._weight[which]
+        fitted = self._factor.inverse_between(self._mesh.design[which])
+        return np.diag(weight) - np.outer(weight, weight) * fitted
+
+    def predict(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mesh = self._mesh
+        estimates = mesh.in_window(self._fit_nodes(columns))
+        variance_us2 = mesh.in_window(self._factor.inverse_diagonal())[:, 0]
+        return estimates[self._wanted], variance_us2[self._wanted]
+
+    def _fit_nodes(self, columns: np.ndarray) -> np.ndarray:
+        return self._factor.solve(self._mesh.design.T @ (self._weight[:, None] * columns))
+
+
+def fit_smoothness(blocks: Blocks, drift: Drift, grid: Grid) -> Smoothness:
+    """Choose the penalty's weight by restricted likelihood, on patches of the survey."""
+    sets = []
+    for which in patches(blocks.points_m, _PATCH_BLOCKS, _MAX_PATCHES):
+        part = blocks[which]
+        sets.append((part, drift[which], Mesh(grid, None, part)))
+    freedom = sum(len(part) - 1 for part, *_ in sets)
+    prior = np.log(_PRIOR_ROUGHNESS_US_PER_KM)
+
+    def cost(log_ratio: float) -> tuple[float, float]:
+        misfit = log_determinant = 0.0
+        for part, part_drift, mesh in sets:
+            solver = BilinearSolver(Smoothness(np.exp(log_ratio), 1.0), part, mesh)
+            fit = UniversalFit(solver, part, part_drift)
+            misfit += fit.misfit
+            log_determinant += solver.log_determinant + fit.log_determinant
+        # One factor on both noise and roughness has a closed form. It starts at 1, as if from a
+        # few blocks, so that a handful of samples cannot claim to be exact.
+        scale2 = (misfit + 4) / (freedom + 4)
+        pull = (log_ratio + np.log(scale2) / 2 - prior) ** 2
+        return (log_determinant + (freedom + 4) * np.log(scale2) + pull) / 2, np.sqrt(scale2)
+
+    tried = {at: cost(at) for at in (prior, prior + 1)}
+    while (best := min(tried, key=tried.__getitem__)) in (min(tried), max(tried)) and len(tried) < 9:
+        at = best + (1 if best == max(tried) else -1)
+        tried[at] = cost(at)
+    near = sorted(tried, key=lambda at: abs(at - best))[:3]
+    curve = np.polyfit(near, [tried[at][0] for at in near], 2)
+    if curve[0] > 0:
+        best = float(np.clip(-curve[1] / (2 * curve[0]), min(near), max(near)))
+    scale = float(np.exp(np.polyval(np.polyfit(near, np.log([tried[at][1] for at in near]), 2), best)))
+    return Smoothness(float(np.exp(best)) * scale, scale)

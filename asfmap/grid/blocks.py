@@ -1,0 +1,131 @@
+"""Reducing tracks to block means, each weighted by its independent samples."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from asfmap.grid.lines import held_out_groups
+from asfmap.grid.nodes import Grid
+from asfmap.physics.geodesy import LocalPlane
+
+_MAD_TO_SIGMA = 1.4826  # for a normal distribution
+_LEAST_NOISE_US = 1e-4  # the last digit of a TOA log
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Mean samples, one for each small cell that a ship passed through."""
+
+    lat: np.ndarray
+    lon: np.ndarray
+    points_m: np.ndarray  # (blocks, 2), on the survey's plane
+    asf_us: np.ndarray
+    noise_us2: np.ndarray  # the variance of the mean, from the scatter along the track
+    group: np.ndarray  # the line or square that is held out together
+    level: np.ndarray  # blocks of level k or more thin the survey to one in 2^k × 2^k cells
+
+    def __len__(self) -> int:
+        return len(self.asf_us)
+
+    def __getitem__(self, which: np.ndarray) -> Self:
+        return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Blocks, and what was learnt of the samples on the way."""
+
+    blocks: Blocks
+    visited_m: np.ndarray  # points along the tracks
+    size_m: float
+    held_out_by: str  # "lines" or "blocks"
+    noise_us: float  # of one sample
+    samples_per_independent: float
+
+
+def reduce_to_blocks(
+    lat: np.ndarray,
+    lon: np.ndarray,
+    asf_us: np.ndarray,
+    track: np.ndarray,
+    grid: Grid,
+    plane: LocalPlane,
+    per_cell: float,
+) -> Reduction:
+    """Average samples, given in sailing order, in blocks of which `per_cell` span a grid cell."""
+    row, column = grid.locate(lat, lon)
+    i, j = (np.floor((index - np.floor(index.min())) * per_cell).astype(int) for index in (row, column))
+    cell = i * (j.max() + 1) + j
+    # A visit is a stay of one track in one block. Noise is correlated within it, not between.
+    starts = np.flatnonzero((np.diff(cell, prepend=-1) != 0) | (np.diff(track, prepend=-1) != 0))
+    count = np.diff(starts, append=len(cell))
+    _, first, block = np.unique(cell[starts], return_index=True, return_inverse=True)
+    noise_us, correlated = along_track_noise(asf_us)
+    # The variance of a mean of n samples with exponential correlation, over that of one.
+    rho = (correlated - 1) / (correlated + 1)
+    weight = 1 / (correlated / count - 2 * rho * (1 - rho**count) / (count * (1 - rho)) ** 2)
+    independent = np.bincount(block, weight)
+
+    def visit_mean(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, starts) / count
+
+    def block_mean(of_visits: np.ndarray) -> np.ndarray:
+        return np.bincount(block, weight * of_visits) / independent
+
+    visit_lat = grid.south + grid.lat_step * visit_mean(row)
+    visit_lon = grid.west + grid.lon_step * visit_mean(column)
+    visits_m = plane.project(visit_lat, visit_lon)
+    size_m = grid.spacing_m / per_cell
+    group, held_out_by = held_out_groups(visits_m, track[starts], first, size_m)
+    blocks = Blocks(
+        block_mean(visit_lat),
+        block_mean(visit_lon),
+        np.column_stack([block_mean(axis) for axis in visits_m.T]),
+        block_mean(visit_mean(asf_us)),
+        noise_us**2 / independent,
+        group,
+        _levels(i[starts][first], j[starts][first], independent),
+    )
+    return Reduction(blocks, blocks.points_m, size_m, held_out_by, noise_us, correlated)
+
+
+def along_track_noise(asf_us: np.ndarray) -> tuple[float, float]:
+    """The noise of one sample, and how many samples in a row count as one independent one.
+
+    Second differences take out the field's slope. Their variance rises with the lag until the
+    noise is uncorrelated, and then stays level until the field's curvature shows. Where there is
+    no level part, the scatter is the field itself, and the samples count as independent.
+    """
+    lags = [lag for lag in 2 ** np.arange(9) if len(asf_us) >= 20 * lag]
+    if not lags:
+        return max(float(np.std(asf_us)), _LEAST_NOISE_US), 1.0
+    variance = []
+    for lag in lags:
+        at = np.arange(lag, len(asf_us) - lag, 1 + len(asf_us) // 10_000)
+        second = asf_us[at - lag] - 2 * asf_us[at] + asf_us[at + lag]
+        variance.append(max(_MAD_TO_SIGMA * np.median(np.abs(second)), _LEAST_NOISE_US) ** 2 / 6)
+    growth = np.divide(variance[1:], variance[:-1])
+    # Exponential correlation at most doubles the variance when the lag doubles.
+    field_shows = np.flatnonzero(growth > 2.2)
+    growth = growth[: field_shows[0] if len(field_shows) else None]
+    if len(growth) == 0 or growth.min() > 1.5:
+        return float(np.sqrt(variance[0])), 1.0
+    level = int(np.argmax(growth <= max(1.15, growth.min()))) + 1
+    # The share of the full variance seen at a lag is 1 − 4r/3 + r²/3, for correlation r there.
+    share = np.minimum(np.divide(variance[:level], variance[level]), 1)
+    correlation = 2 - np.sqrt(1 + 3 * share)
+    between = np.interp(np.arange(1, lags[level]), lags[: level + 1], np.append(correlation, 0))
+    return float(np.sqrt(variance[level])), float(1 + 2 * between.sum())
+
+
+def _levels(i: np.ndarray, j: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Promote the best-sampled block of each 2 × 2 cells, then of each 4 × 4, and so on."""
+    level = np.zeros(len(i), int)
+    left = np.argsort(-weight, kind="stable")
+    while len(left) > 1:
+        shift = level[left[0]] + 1
+        cell = (i[left] >> shift) * (j.max() + 1) + (j[left] >> shift)
+        left = left[np.sort(np.unique(cell, return_index=True)[1])]
+        level[left] = shift
+    return level

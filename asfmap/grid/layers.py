@@ -1,0 +1,154 @@
+"""From each transmitter's samples to its layer of the map."""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from asfmap.grid.bilinear import Smoothness
+from asfmap.grid.covariance import Covariance
+from asfmap.grid.model import Model, Signal, fit_model
+from asfmap.grid.nodes import Grid
+from asfmap.grid.sharpen import coarseness_variance, sharpen
+from asfmap.grid.solve import Solution, blend, make_tasks, solve_tile
+from asfmap.grid.validation import rejects_groundwave, sigma_scale
+
+log = logging.getLogger(__name__)
+
+Run = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]  # like `map`, perhaps in parallel
+# Water this near a kept sample is surveyed: a third of a wavelength, within which a sample still
+# says most of what there is to know.
+SURVEYED_M = 1000.0
+_LEAST_SIGMA_US = 1e-4  # the last digit of a TOA log
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One transmitter's nodes, and the model and solution that they came from."""
+
+    asf_us: np.ndarray
+    sigma_us: np.ndarray
+    surveyed: np.ndarray
+    drift: str
+    sigma_scale: float
+    model: Model
+    solution: Solution
+
+
+def grid_layers(
+    signals: dict[str, Signal],
+    grid: Grid,
+    mapped: np.ndarray,
+    *,
+    run: Run = map,
+    fall_back: bool = False,
+    whole: bool = False,
+) -> dict[str, Layer]:
+    """Grid each signal at the mapped nodes.
+
+    With `fall_back`, a ground-wave drift that held-out data reject is replaced by a linear one.
+    """
+    log.info("Fitting the drift and the covariance")
+    models = list(run(partial(fit_model, grid=grid, mapped=mapped), list(signals.values())))
+    tasks = [make_tasks(model, grid, mapped, whole=whole) for model in models]
+    queue = [task for each in tasks for task in each]
+    solved = _with_progress(run(solve_tile, queue), len(queue))
+    layers, again = {}, {}
+    for (name, signal), model, own in zip(signals.items(), models, tasks, strict=True):
+        blocks = model.reduction.blocks
+        solution = blend(own, islice(solved, len(own)), grid.shape, len(blocks))
+        layers[name] = _finish(signal, model, solution, grid, mapped)
+        if signal.drift == "groundwave" and rejects_groundwave(blocks, solution.held_out):
+            outcome = "its map uses a linear drift instead" if fall_back else "use --drift auto"
+            log.warning(
+                f"Held-out data reject the ground-wave model for {name}: {outcome}. Check the "
+                "transmitter's position and the coastline."
+            )
+            again[name] = replace(signal, drift="linear", groundwave=None)
+    if again and fall_back:
+        layers |= grid_layers(again, grid, mapped, run=run, whole=whole)
+    return layers
+
+
+def describe(layer: Layer) -> dict[str, Any]:
+    """The fitted model and the held-out error, as plain data."""
+    reduction, (error_us, variance_us2, *_) = layer.model.reduction, layer.solution.held_out
+    checked = np.isfinite(error_us)
+    held_out = None
+    if checked.any():
+        held_out = {
+            "by": reduction.held_out_by,
+            "groups": len(np.unique(reduction.blocks.group[checked])),
+            "rms_ns": _ns(np.sqrt(np.mean(error_us[checked] ** 2))),
+            "expected_rms_ns": _ns(np.sqrt(np.mean(variance_us2[checked]))),
+            "sigma_scale": round(layer.sigma_scale, 3),
+        }
+    result = {
+        "drift": layer.drift,
+        "blocks": len(reduction.blocks),
+        "block_m": round(reduction.size_m, 1),
+        "noise_ns": _ns(reduction.noise_us),
+        "samples_per_independent": round(reduction.samples_per_independent, 1),
+        "covariance": _describe_structure(layer.model.structure),
+        "held_out": held_out,
+    }
+    if layer.drift == "groundwave":
+        change, sigma = layer.solution.coefficients[:, 1].tolist()
+        result["groundwave"] = {"scale": round(1 + change, 3), "scale_sigma": round(sigma, 3)}
+    return result
+
+
+def _finish(
+    signal: Signal, model: Model, solution: Solution, grid: Grid, mapped: np.ndarray
+) -> Layer:
+    blocks, size_m = model.reduction.blocks, model.reduction.size_m
+    overall, local = sigma_scale(blocks, size_m, solution.held_out[0], solution.held_out[1], grid)
+    variance_us2 = local**2 * solution.variance_us2 + coarseness_variance(solution.asf_us)
+    # The bilinear fit's nodes already serve the interpolation, and PyKrige's stay PyKrige's.
+    asf_us = sharpen(solution.asf_us) if signal.method == "kriging" else solution.asf_us
+    surveyed = np.zeros(grid.shape, bool)
+    distance_m = KDTree(model.reduction.visited_m).query(model.nodes_m, distance_upper_bound=SURVEYED_M)[0]
+    surveyed[mapped] = np.isfinite(distance_m)
+    sigma_us = np.sqrt(variance_us2 + _LEAST_SIGMA_US**2)
+    return Layer(asf_us, sigma_us, surveyed, signal.drift, overall, model, solution)
+
+
+def _with_progress(solutions: Iterable[Solution], count: int) -> Iterable[Solution]:
+    log.info(f"Solving {count} tile{'s' * (count != 1)}")
+    for done, solution in enumerate(solutions, start=1):
+        if count >= 50 and done * 10 // count > (done - 1) * 10 // count:
+            log.info(f"  {done} of {count}")
+        yield solution
+
+
+def _describe_structure(structure: Covariance | Smoothness) -> dict[str, Any]:
+    if isinstance(structure, Smoothness):
+        return {
+            "roughness_ns_per_km": _ns(structure.roughness_us_per_km),
+            "noise_factor": round(structure.noise_factor, 3),
+        }
+    bearing_deg = round(float(np.degrees(structure.bearing_rad) % 180), 1)
+    return {
+        "terms": [
+            {
+                "shape": term.shape,
+                "sigma_ns": _ns(term.sigma_us),
+                "length_m": round(term.length_m),
+                "stretch": round(term.stretch or 1.0, 2),
+            }
+            for term in structure.terms
+        ],
+        "bearing_deg": bearing_deg if structure.has_free_bearing else None,
+        "noise_factor": round(structure.noise_factor, 3),
+        "nugget_ns": _ns(structure.nugget_us),
+        "line_error_ns": _ns(structure.line_us),
+    }
+
+
+def _ns(value_us: float) -> float:
+    return round(1000 * float(value_us), 3)

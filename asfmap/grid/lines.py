@@ -1,0 +1,51 @@
+"""Finding a survey's lines, so that each can be held out whole.
+
+Neighbours along a track share their errors, so holding out samples at random would flatter a map.
+"""
+
+import numpy as np
+import shapely
+
+_LINE_BLOCKS = 5  # a shorter run is a turn, or no line at all
+_GAP_BLOCKS = 6.0  # a longer step is a break in the track
+
+
+def held_out_groups(
+    visits_m: np.ndarray, track: np.ndarray, first_visit: np.ndarray, size_m: float
+) -> tuple[np.ndarray, str]:
+    """Number each block by the line that first passed it, and say "lines".
+
+    A survey without several lines, such as one channel or scattered points, is cut into squares
+    instead, and the answer is "blocks".
+    """
+    line = _straight_lines(visits_m, track, size_m)[first_visit]
+    _, line, length = np.unique(line, return_inverse=True, return_counts=True)
+    long = length[length >= _LINE_BLOCKS]
+    if len(long) >= 4 and long.sum() > len(line) / 2 and long.max() < len(line) / 2:
+        return line, "lines"
+    points_m = visits_m[first_visit]
+    side_m = np.clip(np.ptp(points_m, axis=0).max() / 5, size_m / 2, _LINE_BLOCKS * size_m)
+    square = np.floor((points_m - points_m.min(axis=0)) / side_m).astype(int)
+    key = square[:, 0] * (square[:, 1].max() + 1) + square[:, 1]
+    return np.unique(key, return_inverse=True)[1], "blocks"
+
+
+def _straight_lines(visits_m: np.ndarray, track: np.ndarray, size_m: float) -> np.ndarray:
+    """Number the runs between breaks, changes of track and turns of more than 45°."""
+    step_m = np.hypot(*np.diff(visits_m, axis=0, prepend=visits_m[:1]).T)
+    starts = (step_m > _GAP_BLOCKS * size_m) | (np.diff(track, prepend=-1) != 0)
+    run = np.cumsum(starts) - 1
+    long = np.flatnonzero(np.bincount(run)[run] >= _LINE_BLOCKS)
+    if len(long):
+        # The third coordinate carries each visit's index through the simplification.
+        paths = shapely.linestrings(
+            np.column_stack([visits_m[long], long]),
+            indices=np.unique(run[long], return_inverse=True)[1],
+        )
+        corners = shapely.get_coordinates(
+            shapely.simplify(paths, size_m, preserve_topology=False), include_z=True
+        )
+        legs = np.diff(corners[:, 0] + 1j * corners[:, 1])
+        sharp = np.abs(np.angle(legs[1:] * legs[:-1].conj())) > np.pi / 4
+        starts[corners[1:-1, 2][sharp].astype(int)] = True
+    return np.cumsum(starts)

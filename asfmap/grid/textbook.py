@@ -1,0 +1,54 @@
+"""Universal kriging by PyKrige itself, for users who must reproduce published work."""
+
+import numpy as np
+
+from asfmap.grid.blocks import Blocks
+from asfmap.grid.covariance import Covariance, Term
+
+VARIOGRAMS = ("spherical", "exponential", "gaussian")
+MAX_BLOCKS = 400  # PyKrige's constructor takes a second for these, and a minute for 1,500
+_TARGETS_AT_ONCE = 5000  # it builds the whole targets × blocks array
+
+
+def prior_variogram(shape: str) -> Covariance:
+    """One round term and a nugget, which is all that PyKrige can be given."""
+    return Covariance((Term(0.05, 15_000.0, shape=shape),), nugget_us=0.003)
+
+
+def pykrige_predict(
+    covariance: Covariance,
+    blocks: Blocks,
+    columns: np.ndarray,
+    targets_m: np.ndarray,
+    target_columns: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The field's estimate and variance at targets, with the drift's columns after the constant."""
+    from pykrige.uk import UniversalKriging
+
+    (term,) = covariance.terms
+    nugget_us2 = covariance.nugget_us**2
+    drifts = columns.shape[1] > 0
+    kriging = UniversalKriging(
+        *blocks.points_m.T,
+        blocks.asf_us,
+        variogram_model=term.shape,
+        # As a list, the first parameter would be read as the full sill.
+        variogram_parameters={"psill": term.sigma_us**2, "range": term.length_m, "nugget": nugget_us2},
+        drift_terms=["specified"] if drifts else None,
+        specified_drift=list(columns.T) if drifts else None,
+        exact_values=False,
+    )
+    results = []
+    for start in range(0, len(targets_m), _TARGETS_AT_ONCE):
+        part = slice(start, start + _TARGETS_AT_ONCE)
+        # The "loop" back end gives wrong values with a specified drift.
+        results.append(
+            kriging.execute(
+                "points",
+                *targets_m[part].T,
+                backend="vectorized",
+                specified_drift_arrays=list(target_columns[part].T) if drifts else None,
+            )
+        )
+    estimate_us, variance_us2 = (np.concatenate(each).data for each in zip(*results, strict=True))
+    return np.asarray(estimate_us), np.maximum(np.asarray(variance_us2) - nugget_us2, 0)

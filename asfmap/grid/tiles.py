@@ -1,0 +1,95 @@
+"""Cutting a large survey into overlapping tiles, and choosing the blocks that each one sees."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from asfmap.grid.blocks import Blocks
+
+_OVERLAP = 3  # nodes on each side of a border, over which one tile fades into the next
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Rows and columns of the grid that are solved together, and the blocks that lie in them."""
+
+    rows: range
+    columns: range
+    own: np.ndarray
+
+    @property
+    def window(self) -> tuple[slice, slice]:
+        """Its nodes, with the overlap."""
+        rows, columns = (
+            slice(max(side.start - _OVERLAP, 0), side.stop + _OVERLAP)
+            for side in (self.rows, self.columns)
+        )
+        return rows, columns
+
+    def weights(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Its share of nodes in its window, which falls smoothly toward the window's edge."""
+
+        def fade(index: np.ndarray, side: range) -> np.ndarray:
+            inside = np.minimum(index - side.start, side.stop - 1 - index)
+            return np.sin(np.pi / 2 * np.minimum((inside + _OVERLAP + 0.5) / (2 * _OVERLAP), 1)) ** 2
+
+        return fade(row, self.rows) * fade(column, self.columns)
+
+
+def cut_tiles(
+    mapped: np.ndarray, row: np.ndarray, column: np.ndarray, max_blocks: int, max_side: int
+) -> Iterator[Tile]:
+    """Halve the grid until each tile is small enough, and skip those with no mapped node.
+
+    `row` and `column` are the blocks' fractional places on the grid.
+    """
+    places = [np.clip(np.rint(at), 0, n - 1) for at, n in zip((row, column), mapped.shape, strict=True)]
+    waiting = [Tile(range(mapped.shape[0]), range(mapped.shape[1]), np.arange(len(row)))]
+    while waiting:
+        tile = waiting.pop()
+        if not mapped[tile.window].any():
+            continue
+        sides = [tile.rows, tile.columns]
+        axis = int(len(tile.columns) > len(tile.rows))
+        side = sides[axis]
+        if len(side) <= 2 * _OVERLAP or (len(side) <= max_side and len(tile.own) <= max_blocks):
+            yield tile
+            continue
+        for half in (side[: len(side) // 2], side[len(side) // 2 :]):
+            sides[axis] = half
+            place = places[axis][tile.own]
+            own = tile.own[(place >= half.start) & (place < half.stop)]
+            waiting.append(Tile(sides[0], sides[1], own))
+
+
+def neighbours(
+    blocks: Blocks, points_m: np.ndarray, size_m: float, extra: int, least_m: float = 0.0
+) -> np.ndarray:
+    """The blocks in the box of some points, and `extra` more, ever sparser with distance.
+
+    The far ones hold the drift and the wide scales, so that neighbouring tiles agree on them.
+    """
+    low, high = points_m.min(axis=0), points_m.max(axis=0)
+    outside_m = np.maximum(np.maximum(low - blocks.points_m, blocks.points_m - high), 0)
+    distance_m = np.hypot(*outside_m.T)
+    # The power thins a little faster than the distance grows, so the far field has an end.
+    cost = np.maximum(distance_m, least_m) / (size_m * 1.8**blocks.level)
+    count = int((cost == 0).sum()) + extra
+    return np.arange(len(blocks)) if count >= len(blocks) else np.sort(np.argpartition(cost, count)[:count])
+
+
+def patches(points_m: np.ndarray, max_size: int, max_count: int) -> list[np.ndarray]:
+    """Compact sets of points of equal size; where there are too many, an even spread of them."""
+
+    def split(which: np.ndarray, parts: int) -> list[np.ndarray]:
+        if parts == 1:
+            return [which]
+        axis = np.ptp(points_m[which], axis=0).argmax()
+        which = which[np.argsort(points_m[which, axis], kind="stable")]
+        cut = len(which) * (parts // 2) // parts
+        return split(which[:cut], parts // 2) + split(which[cut:], parts - parts // 2)
+
+    found = split(np.arange(len(points_m)), -(-len(points_m) // max_size))
+    count = min(len(found), max_count)
+    return [found[int((index + 0.5) * len(found) / count)] for index in range(count)]

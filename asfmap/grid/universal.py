@@ -1,0 +1,94 @@
+"""Adding a drift to a zero-mean estimator, and holding out groups without solving again.
+
+Kriging and the bilinear fit are both linear estimators with a Gaussian model behind them, so the
+same algebra serves both. K is the covariance of the blocks, and F the drift's columns.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from asfmap.grid.blocks import Blocks
+from asfmap.grid.drift import Drift
+
+
+class ZeroMeanSolver(Protocol):
+    """An estimator that has factored the covariance of some blocks."""
+
+    def weigh(self, columns: np.ndarray) -> np.ndarray:
+        """K⁻¹ times columns of values at the blocks."""
+
+    def precision_among(self, which: np.ndarray) -> np.ndarray:
+        """The part of K⁻¹ that belongs to some blocks."""
+
+    def predict(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each column's estimate at the targets, and the variance of its error."""
+
+
+class UniversalFit:
+    """The drift's coefficients and the weights of the residuals."""
+
+    def __init__(self, solver: ZeroMeanSolver, blocks: Blocks, drift: Drift) -> None:
+        self._solver, self._blocks, self._drift = solver, blocks, drift
+        # Centred, so that a column of 2 µs ± 5 ns is not mistaken for the constant.
+        self._centre = np.append(0, drift.columns[:, 1:].mean(axis=0))
+        self._columns = drift.columns - self._centre
+        residual_us = blocks.asf_us - drift.known_us
+        self._mean_us = residual_us.mean()
+        residual_us = residual_us - self._mean_us
+        self._weighed = solver.weigh(np.column_stack([residual_us, drift.known_us, self._columns]))
+        self._weighed_columns = self._weighed[:, 2:]
+        self._normal = self._columns.T @ self._weighed_columns + np.diag(drift.precision)
+        self.covariance = np.linalg.inv(self._normal)
+        self.coefficients = self.covariance @ (self._weighed_columns.T @ residual_us)
+        self.weights = self._weighed[:, 0] - self._weighed_columns @ self.coefficients
+        self.misfit = float(residual_us @ self.weights)
+        self.detrended_us = residual_us - self._columns @ self.coefficients
+
+    @property
+    def log_determinant(self) -> float:
+        """What the drift adds to log |K| in the restricted likelihood."""
+        return float(np.linalg.slogdet(self._normal)[1])
+
+    def projection(self, which: np.ndarray) -> np.ndarray:
+        """Part of K⁻¹ with the drift taken out, which is the P of restricted likelihood."""
+        return self._solver.precision_among(which) - self._explained(which)
+
+    def predict(self, drift: Drift) -> tuple[np.ndarray, np.ndarray]:
+        """The estimate at the solver's targets, and its variance with the drift's own."""
+        estimates, variance_us2 = self._solver.predict(
+            np.column_stack([self.detrended_us, self._columns])
+        )
+        columns = drift.columns - self._centre
+        unresolved = columns - estimates[:, 1:]
+        return (
+            drift.known_us + self._mean_us + columns @ self.coefficients + estimates[:, 0],
+            np.maximum(variance_us2, 0) + (unresolved @ self.covariance * unresolved).sum(axis=1),
+        )
+
+    def held_out(self, wanted: np.ndarray) -> np.ndarray:
+        """How the rest of the survey misses each wanted block, with the block's group left out.
+
+        The rows are the miss and its expected variance; then, with a constant for the only drift,
+        the miss and what it would be if the drift's known part were the data. All are NaN where
+        there is no rest.
+        """
+        result = np.full((4, len(self._blocks)), np.nan)
+        ones = self._weighed_columns[:, 0]
+        plain = np.column_stack([self._weighed[:, :2].sum(axis=1), self._weighed[:, 1]])
+        plain -= np.outer(ones, plain.sum(axis=0) / ones.sum())
+        for label in np.unique(self._blocks.group[wanted]):
+            group = np.flatnonzero(self._blocks.group == label)
+            if len(self._blocks) - len(group) < np.sum(self._drift.precision == 0):
+                continue
+            precision = self._solver.precision_among(group)
+            covariance = np.linalg.inv(precision - self._explained(group))
+            result[:2, group] = covariance @ self.weights[group], np.diag(covariance)
+            if self._drift.known_us.any():
+                precision -= np.outer(ones[group], ones[group]) / ones.sum()
+                result[2:, group] = np.linalg.solve(precision, plain[group]).T
+        return result[:, wanted]
+
+    def _explained(self, which: np.ndarray) -> np.ndarray:
+        weighed = self._weighed_columns[which]
+        return weighed @ self.covariance @ weighed.T

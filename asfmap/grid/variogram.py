@@ -1,0 +1,39 @@
+"""The measured variogram beside the fitted one, for a person to compare."""
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from asfmap.grid.bilinear import Smoothness
+from asfmap.grid.blocks import Blocks
+from asfmap.grid.covariance import Covariance
+from asfmap.grid.tiles import patches
+
+_BINS, _LEAST_PAIRS = 12, 10
+
+
+def variogram(
+    structure: Covariance | Smoothness, blocks: Blocks, detrended_us: np.ndarray
+) -> dict[str, list[float]]:
+    """Half the mean squared difference by distance, measured and expected for the same pairs."""
+    pairs = []
+    for which in patches(blocks.points_m, 700, 6):
+        part = blocks[which]
+        distance_m = pdist(part.points_m)
+        if isinstance(structure, Smoothness):
+            expected = structure.semivariance_us2(distance_m, part)
+        else:
+            matrix = structure.of_blocks(part)
+            expected = squareform(np.add.outer(*[np.diag(matrix) / 2] * 2) - matrix, checks=False)
+        pairs.append([distance_m, pdist(detrended_us[which, None], "sqeuclidean") / 2, expected])
+    table = np.concatenate(pairs, axis=1)
+    table = table[:, np.isfinite(table[1])]
+    # Beyond half of the widest distance, few pairs are independent.
+    index = (table[0] / max(table[0].max(initial=0), 1) * 2 * _BINS).astype(int)
+    count = np.bincount(index, minlength=_BINS)[:_BINS]
+    full = count >= _LEAST_PAIRS
+    means = [np.bincount(index, row, _BINS)[:_BINS][full] / count[full] for row in table]
+    return {
+        "distance_m": means[0].round().tolist(),
+        "measured_ns2": (means[1] * 1e6).round(2).tolist(),
+        "fitted_ns2": (means[2] * 1e6).round(2).tolist(),
+    }
