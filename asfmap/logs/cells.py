@@ -9,6 +9,7 @@ _MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "nat", "n
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # a decimal, or thousands
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\2[0-9]{3})*)(?!\2)([.,][0-9]*)?")
+_NEGATIVE = re.compile(r"^(?:\(([0-9.,]+)\)|([0-9.,]+)-)$")  # as spreadsheets can show one
 _PART = r"[0-9]{1,3}(?:[.,][0-9]+)?"
 _ANGLE = re.compile(
     rf"([NSEW+-]?) ?({_PART})(?:(?: ?[°ºoD:-] ?| )(?:({_PART})"
@@ -29,10 +30,10 @@ def plain_number(text: str) -> float:
 
 
 def _ascii(text: str) -> str:
-    """Undo full-width digits, no-break spaces and typographic minus signs."""
+    """Undo full-width digits, no-break spaces, and other ways to write a minus sign."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
-    return text.strip().lstrip("'")
+    return _NEGATIVE.sub(r"-\1\2", text.strip().lstrip("'"))
 
 
 def decimal_marks(texts: Iterable[str], *, small: bool) -> set[str]:

@@ -10,15 +10,7 @@ from asfmap.logs import scales
 from asfmap.logs.cells import plain_number
 from asfmap.logs.source import Source
 
-_UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
 _DAY_S = 86400
-# Times written as one number: the epoch, and the seconds in one unit.
-_COUNTS = {
-    "unix": (_UNIX_EPOCH, 1.0),
-    "unix_ms": (_UNIX_EPOCH, 1e-3),
-    "gps": (scales.GPS_EPOCH, 1.0),
-    "excel": (np.datetime64("1899-12-30", "ns"), _DAY_S),
-}
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _LONGEST = 48
 
@@ -32,7 +24,7 @@ _DATES = (
     r"(?P<name>[a-z]{3,9})\.? (?P<day>00?),? (?P<year>0000)",
 )
 _CLOCK = (
-    r"(?P<before>오전 |오후 )?(?P<hour>00?)(?::|(?=0000))(?P<minute>00)"
+    r"(?P<before>오전 |오후 )?(?P<hour>00?)(?::|(?<=00)(?=0000))(?P<minute>00)"
     r"(?::?(?P<second>00)(?:[.,](?P<fraction>0+))?)? ?(?P<half>[ap]m)? ?(?P<zone>[a-z+-].*)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -44,14 +36,22 @@ _ORDERS = {"%d/%m/%Y": "cba", "%m/%d/%Y": "cab", "%y/%m/%d": "abc"}
 
 
 class Clock:
-    """Reads one file's times, chunk by chunk. `scale` is the one that its header names."""
+    """Reads one file's times, chunk by chunk."""
 
-    def __init__(self, source: Source, scale: str) -> None:
+    def __init__(self, source: Source) -> None:
         self.source = source
         self.pattern = source.format.time_format
-        self.scale = scale
+        self.scale = "UTC"
         self.orders = list(_ORDERS)
         self.last: np.datetime64 | None = None  # of a log that gives only the time of day
+
+    def name_scale(self, unit: str) -> None:
+        """Take the time scale from what the header says beside the column's name."""
+        if scales.is_scale(unit):
+            self.scale = unit
+        elif unit in ("local", "local time", "lt") and not self.source.format.time_scale:
+            remedy = self.source.remedy('time_scale = "+09:00"', "Write them in UTC")
+            raise self.source.error(f"the times are local, in an unknown zone. {remedy}.")
 
     def read(self, texts: np.ndarray, lines: np.ndarray) -> np.ndarray:
         """Return UTC times, with NaT for cells that hold none."""
@@ -59,8 +59,8 @@ class Clock:
             times = self._spelled(texts, lines)
             if not np.isnat(times).all() or not self._detect_count(texts, lines):
                 return times
-        if self.pattern in _COUNTS:
-            epoch, unit_s = _COUNTS[self.pattern]
+        if self.pattern in scales.TIME_COUNTS:
+            epoch, unit_s = scales.TIME_COUNTS[self.pattern]
             seconds = _numbers(texts) * unit_s
             if self.pattern == "excel":  # its days hold about a microsecond of rounding
                 seconds = seconds.round(3)
@@ -86,7 +86,7 @@ class Clock:
             remedy = self.source.remedy('time_format = "unix"', "Write ISO 8601 times")
             raise self.source.error(
                 f"cannot tell what the time {texts[found[0]]!r} counts. {remedy}. "
-                f"The counts known are {', '.join(_COUNTS)}.",
+                f"The counts known are {', '.join(scales.TIME_COUNTS)}.",
                 lines[found[0]],
             )
         return True
@@ -100,9 +100,13 @@ class Clock:
         if not re.search("%[Yycx]", pattern):
             seconds = (times - times.astype("datetime64[D]")) / np.timedelta64(1, "s")
             times = self._dated(seconds, lines)
-        if "%z" in pattern:
-            return self.source.shifted(times)
-        return self.source.utc(times, self.scale)
+        return self._zoned(times) if "%z" in pattern else self.source.utc(times, self.scale)
+
+    def _zoned(self, times: np.ndarray) -> np.ndarray:
+        """Finish times whose own offset is already taken off, so that no zone applies twice."""
+        if (self.source.format.time_scale or self.scale).upper() in scales.ATOMIC_LEAD_S:
+            return self.source.utc(times, self.scale)
+        return self.source.shifted(times)
 
     def _spelled(self, texts: np.ndarray, lines: np.ndarray) -> np.ndarray:
         """Match each distinct shape once, and take the digits of all its rows by position."""
@@ -169,20 +173,19 @@ class Clock:
         ):
             rows = zones == zone
             offset_s = scales.zone_offset_s(zone)
-            named = self.source.format.time_scale or self.scale
             if offset_s == 0:  # loggers put Z after any time, so a named scale overrules it
                 times[rows] = self.source.utc(local[rows], self.scale)
-            elif offset_s and named.upper() in scales.ATOMIC_LEAD_S:
-                times[rows] = self.source.utc(scales.to_utc(local[rows], zone), named)
+            elif offset_s:
+                times[rows] = self._zoned(scales.to_utc(local[rows], zone))
             else:
-                times[rows] = self.source.shifted(scales.to_utc(local[rows], zone))
+                times[rows] = self.source.utc(local[rows], zone)
         return times
 
     def _dated(self, seconds: np.ndarray, lines: np.ndarray) -> np.ndarray:
         """Date times of day from the user's `date`, counting the midnights passed."""
         known = np.flatnonzero(np.isfinite(seconds))
         if not len(known):
-            return scales.after(_UNIX_EPOCH, seconds)
+            return scales.after(scales.UNIX_EPOCH, seconds)
         if self.source.format.date is None:
             remedy = self.source.remedy("date = 2020-12-31", "Add a date column")
             raise self.source.error(f"the times have no date. {remedy}.", lines[known[0]])

@@ -63,7 +63,7 @@ def check_positions(table: pd.DataFrame, source: Source) -> pd.DataFrame:
     outside = ~void & ((np.abs(lat) > 90) | (lon < -180) | (lon > 360))
     if outside.sum() > (~void).sum() / 2:
         first = outside.argmax()
-        line = table.index[first] if source.note.kind == "table" else None
+        line = table.index[first] if "table" in source.note.kind else None
         raise source.error(off_earth(lat[first], lon[first]), line)
     source.note.skip("position out of range", outside.sum())
     void |= outside
@@ -76,11 +76,9 @@ def check_stamps(table: pd.DataFrame, keys: list[str], source: Source) -> None:
     shared = table.duplicated(keys)
     if not shared.any():
         return
-    clashes = shared.sum() - table.duplicated().sum()
-    if (
-        clashes > len(table) / 4
-        and (table["time"].dt.second == table["time"].dt.second.iloc[0]).all()
-    ):
+    versions = table[table.duplicated(keys, keep=False)].groupby(keys).nunique().max(axis=1)
+    clashes = (versions.clip(lower=1) - 1).sum()
+    if clashes > max(len(table) / 2, 4) and table["time"].dt.second.nunique() == 1:
         raise source.error(
             "the times have no seconds, so many rows share each one. A spreadsheet does this: "
             "go back to the original log, or format the column as yyyy-mm-dd hh:mm:ss.",

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from asfmap.logs.scales import is_scale
@@ -14,7 +14,7 @@ _UNIT_WORDS |= {"msec": "ms", "milliseconds": "ms", "sec": "s", "seconds": "s"}
 
 # Spellings without case, spaces or underscores. Where a table has two, the earlier one wins.
 _SPELLINGS = {
-    "time": "time datetime timestamp utc utctime gpst epoch 시각 시간 일시",
+    "time": "utc utctime time datetime timestamp gpst 시각 시간 일시",
     "date": "date utcdate 날짜 일자",
     "lat": "lat latitude 위도",
     "lon": "lon longitude long lng 경도",
@@ -37,6 +37,25 @@ _SUFFIX = re.compile(
 _PER_TRANSMITTER = re.compile(r"(toa|snr|asf|flag)[ _-]+(.+)", re.IGNORECASE | re.DOTALL)
 
 
+@dataclass(frozen=True)
+class Form:
+    """The columns that one kind of table has, as patterns of standard names."""
+
+    needs: str  # for messages
+    required: tuple[str, ...]
+    optional: str = ""
+    timed: bool = False  # a row with no time is left out
+    every_row: bool = False  # a bad row is an error, and is never left out
+
+    def met_by(self, names: Collection[str]) -> int:
+        """How many of the required columns are among `names`."""
+        return sum(any(re.fullmatch(p, name, re.DOTALL) for name in names) for p in self.required)
+
+    def takes(self, name: str) -> bool:
+        """Whether a column is of use."""
+        return bool(re.fullmatch("|".join((*self.required, self.optional)), name, re.DOTALL))
+
+
 @dataclass
 class Column:
     """A column's place, its name as typed, and the unit or time scale typed with it."""
@@ -44,7 +63,7 @@ class Column:
     index: int
     typed: str
     unit: str
-    rank: int
+    rank: float  # among columns of one meaning the least wins; 0 is the user's own choice
 
 
 def _fold(text: str) -> str:
@@ -66,15 +85,16 @@ def unit_name(text: str) -> str:
     return _UNIT_WORDS.get(text, text)
 
 
-def is_unit(text: str) -> bool:
-    """Whether a cell could belong to a row of units."""
-    unit = unit_name(text)
-    return unit in {*US_PER_UNIT, "db", "deg", "degrees", "°", "m", "kg"} or (
-        unit[:1].isalpha() and is_scale(unit)
-    )
+def is_units_row(row: Sequence[str]) -> bool:
+    """Whether a row has no number, and has a unit or something in brackets."""
+    if any(re.match(r"\W*[0-9]", cell) for cell in row):
+        return False
+    units = {*US_PER_UNIT, "db", "deg", "degrees", "°"}
+    bracketed = any(re.fullmatch(r"\s*[(\[].*[)\]]\s*", cell) for cell in row)
+    return bracketed or any(unit in units or is_scale(unit) for unit in map(unit_name, row))
 
 
-def _standard(typed: str, ids: Sequence[str]) -> tuple[str, str, int]:
+def _standard(typed: str, ids: Sequence[str]) -> tuple[str, str, float]:
     """The standard name of a header cell (empty if none), its unit, and the spelling's rank."""
     text, unit = typed, ""
     if match := _BRACKETS.fullmatch(text):
@@ -87,7 +107,8 @@ def _standard(typed: str, ids: Sequence[str]) -> tuple[str, str, int]:
     if _fold(text) == "asf" and whole:  # a transmitter whose id looks like a unit
         return f"asf_{whole[2]}", "", 1
     name, rank = _NAMES.get(_fold(text), ("", 0))
-    return name, "gpst" if _fold(text) == "gpst" else unit_name(unit), rank
+    unit = "gpst" if _fold(text) == "gpst" else unit_name(unit)
+    return name, unit, rank / 100 if unit == "utc" else rank  # of two times, UTC is the safer
 
 
 def name_columns(
@@ -105,8 +126,4 @@ def name_columns(
             found.setdefault(name, []).append(Column(index, typed, unit, rank))
     if "date" in found and "time" not in found:
         found["time"] = found.pop("date")
-    # Of two time columns, the one marked UTC is the safer.
-    return {
-        name: sorted(columns, key=lambda column: (column.rank, column.unit != "utc"))
-        for name, columns in found.items()
-    }
+    return {name: sorted(columns, key=lambda c: c.rank) for name, columns in found.items()}

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from asfmap.logs import fixes, nmea, novatel, rtklib
+from asfmap.logs.header import Form
 from asfmap.logs.records import FileNote, Log
 from asfmap.logs.sheets import has_sheets
 from asfmap.logs.source import Source, read_each
 from asfmap.logs.survey import TableFormat
-from asfmap.logs.table import Form, Table
+from asfmap.logs.table import Table
 
 COLUMNS = ["time", "lat", "lon", "quality", "heading_deg"]
 _FORM = Form(
@@ -45,11 +46,11 @@ def table_positions(chunk: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 
 def _read_file(source: Source) -> Iterator[pd.DataFrame]:
-    head = b"" if has_sheets(source) else next(source.blocks(), b"")[: 1 << 18]
+    head = b"" if has_sheets(source) else source.opening
     sentences = nmea.SENTENCE.findall(head)
-    records = len(novatel.RECORD.findall(head))
+    epochs = max(sentences.count(name) for name in (b"GGA", b"GNS", b"RMC"))
     # A receiver may log both. Its own records tell PPP from float RTK, which GGA does not.
-    if records > sentences.count(b"GGA") / 20:
+    if len(novatel.RECORD.findall(head)) > epochs / 2:
         source.note.kind, read = "NovAtel ASCII", novatel.read_novatel
     elif sentences:
         source.note.kind, read = "NMEA 0183", nmea.read_nmea

@@ -10,7 +10,7 @@ import pandas as pd
 
 Row = tuple[int, list[str]]  # a line number and the cells. A line that cannot be split has none.
 
-SEPARATORS = (",", ";", "\t", "|", " ")
+SEPARATORS = ",;\t|"
 # Blanks part cells, but not a date from its time, or a name from its unit.
 _BLANKS = re.compile(r"\s+(?![\s(\[])(?<![0-9] (?=[0-9][0-9]:[0-9][0-9]))")
 _MAX_LINES_IN_CELL = 10
@@ -31,7 +31,7 @@ def split_line(line: str, separator: str) -> list[str]:
     except csv.Error:
         return []
     # The line end lands in the last cell only if that cell's quote was never closed.
-    return [] if cells[-1].endswith("\n") and not line.endswith('\n"') else cells
+    return [] if cells[-1].endswith("\n") else cells
 
 
 def split_rows(lines: Sequence[str], first: int, separator: str, width: int) -> Iterator[Row]:
@@ -73,4 +73,6 @@ def read_clean(
         low_memory=False,
     )
     sound = all(table[i].dtype.kind in "if" and not np.isinf(table[i]).any() for i in numbers)
+    if table[numbers].isna().all(axis=1).any() and re.search(rb"(?m)^\W+$", block):  # empty rows
+        return None
     return table if sound and len(table) == len(before) else None

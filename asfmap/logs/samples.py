@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from asfmap.logs.fixes import check_positions
-from asfmap.logs.header import match_id
+from asfmap.logs.header import Form, match_id
 from asfmap.logs.records import FileNote, Log
 from asfmap.logs.source import Source, read_each
 from asfmap.logs.survey import TableFormat, check_id, off_earth
-from asfmap.logs.table import Form, Table
+from asfmap.logs.table import Table
 
 _SAMPLES = Form("lat, lon and asf_<id>", ("lat", "lon", "asf_.+"), "time|date|track|flag_.+")
 _POINTS = Form("lat and lon", ("lat", "lon"), every_row=True)

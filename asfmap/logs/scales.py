@@ -5,8 +5,17 @@ import re
 import numpy as np
 
 GPS_EPOCH = np.datetime64("1980-01-06", "ns")
+UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
 
-# The days that began with a leap second since the GPS epoch: IERS Bulletin C, as listed in the
+# Times written as one number: the epoch, and the seconds in one unit.
+TIME_COUNTS = {
+    "unix": (UNIX_EPOCH, 1.0),
+    "unix_ms": (UNIX_EPOCH, 1e-3),
+    "gps": (GPS_EPOCH, 1.0),
+    "excel": (np.datetime64("1899-12-30", "ns"), 86400.0),
+}
+
+# The days that followed a leap second since the GPS epoch: IERS Bulletin C, as listed in the
 # tz database's `leapseconds`. That list is complete until 28 June 2027.
 _LEAP_DAYS = np.array(
     [

@@ -5,12 +5,11 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from typing import Any
 from xml.parsers import expat
 
 from asfmap.errors import InputError
-from asfmap.logs.encoding import decode, marked_encoding
+from asfmap.logs.encoding import decode
 from asfmap.logs.rows import Row
 from asfmap.logs.source import MAX_WHOLE_BYTES, Source
 
@@ -25,16 +24,11 @@ _UNREAD_MARKS = {
 _GPX_FIXES = {"none": "none", "2d": "single", "3d": "single", "pps": "single", "dgps": "dgnss"}
 
 
-def _opening(source: Source) -> str:
-    head = source.head[:4096]
-    return head.decode(marked_encoding(head) or "utf-8", errors="replace").lstrip()
-
-
 def has_sheets(source: Source) -> bool:
     """Whether the file is something other than lines of text."""
     marks = (*_LAYER_MARKS, b"PK\x03\x04")
-    document = r'<(\?xml|!--|!DOCTYPE|(\w+:)?(gpx|kml|OGR))|\x1e?\{\s*"'
-    return source.head.startswith(marks) or bool(re.match(document, _opening(source)))
+    document = rb'\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(gpx|kml|OGR))|[\s\x1e]*\{\s*"'
+    return source.head.startswith(marks) or bool(re.match(document, source.opening))
 
 
 def open_sheets(source: Source) -> dict[str, Iterator[Row]] | None:
@@ -44,7 +38,7 @@ def open_sheets(source: Source) -> dict[str, Iterator[Row]] | None:
             if source.head.startswith(mark):
                 raise source.error(f"this is {what}.")
         return None
-    if _opening(source).startswith("<"):
+    if source.opening.lstrip().startswith(b"<"):
         source.note.kind = "GPX"
         return {"track points": iter(_gpx_rows(source))}
     data = source.whole()
@@ -93,9 +87,7 @@ def _workbook(source: Source, data: bytes) -> dict[str, Iterator[Row]]:
 
 def _cell_text(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.17e}"  # a form that cannot be taken for thousands
-    if isinstance(value, datetime):
-        return value.isoformat(" ")
+        return re.sub(r"\.[0-9]{3}$", r"\g<0>0", repr(value))  # 1.2340 cannot be thousands
     return "" if value is None else str(value)
 
 

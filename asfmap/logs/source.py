@@ -42,10 +42,19 @@ class Source:
         self.section = section
         self.note = FileNote(self.path, "table")
         self.cut_short = False
+        self._first_damage = ""
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         """An error that names this file."""
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {problem}")
+        return InputError(f"{self.path}{f', {self._place(line)}' if line else ''}: {problem}")
+
+    def damaged(self, reason: str, line: int, count: int = 1) -> None:
+        """Count damage whose place is known."""
+        self.note.skip(reason, count)
+        self._first_damage = self._first_damage or f" See {self._place(line)}."
+
+    def _place(self, line: int) -> str:
+        return f"line {line}" if "table" in self.note.kind else f"row {line}"
 
     def remedy(self, setting: str, otherwise: str = "") -> str:
         """Tell the user where a setting goes. A list of points has no settings."""
@@ -83,6 +92,13 @@ class Source:
             raise NoData(f"{self.path}: the file is empty. Copy or export it again.")
         return head
 
+    @cached_property
+    def opening(self) -> bytes:
+        """The start of the file as lines of UTF-8, by which its format is recognised."""
+        head = self.head[:MAX_LINE_BYTES]
+        text = head.decode(marked_encoding(head) or "utf-8", errors="replace")
+        return self._lines(text.encode()[:MAX_LINE_BYTES])
+
     def whole(self, limit: int = MAX_WHOLE_BYTES) -> bytes:
         """All of the file, unpacked."""
         return b"".join(self._pieces(limit))
@@ -90,7 +106,7 @@ class Source:
     def blocks(self) -> Iterator[bytes]:
         """Runs of whole lines with Unix line ends, in an encoding that keeps ASCII as it is.
 
-        Only the last run can lack its line end.
+        There is at least one run, and only the last can lack its line end.
         """
         pieces = self._pieces(MAX_STREAM_BYTES)
         if encoding := marked_encoding(self.head):
@@ -105,11 +121,10 @@ class Source:
                 held = self._lines(held[:-1]) + held[-1:]
             held += piece
         held = self._lines(held)
-        if self.cut_short:
+        if self.cut_short and not held.endswith(b"\n"):
             self.note.skip("torn line")
             held = held[: held.rfind(b"\n") + 1]
-        if held:
-            yield held
+        yield held
 
     def _lines(self, block: bytes) -> bytes:
         if b"\r" in block:
@@ -168,11 +183,11 @@ class Source:
             log.warning(f"{self.path} is cut short. It was read as far as it goes.")
         if not note.rows:
             found = f" ({note.reasons})" if note.skipped else ""
-            raise NoData(f"{self.path}: no usable row{found}. Check that it is the right file.")
+            raise NoData(f"{self.path}: no usable row{found}.{self._first_damage} Check the file.")
         if note.damaged:
             log.warning(
                 f"{self.path} has damaged lines or values, which were left out "
-                f"({note.reasons}). {note.rows:,} rows were read."
+                f"({note.reasons}). {note.rows:,} rows were read.{self._first_damage}"
             )
 
 

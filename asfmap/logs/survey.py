@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 
 from asfmap.basis import Transmitter
 from asfmap.errors import suggest
-from asfmap.logs.scales import is_scale
+from asfmap.logs.scales import TIME_COUNTS, is_scale
 
 Quality = Literal["none", "estimated", "single", "dgnss", "float", "ppp", "rtk", "unknown"]
 
@@ -30,7 +30,6 @@ _COLUMNS = (
     "toa",
     "snr",
 )
-_TIME_COUNTS = ("unix", "unix_ms", "gps", "excel")
 
 
 def check_id(id: str) -> str:
@@ -115,14 +114,14 @@ class TableFormat(Section):
     @field_validator("time_format")
     @classmethod
     def _check_time_format(cls, pattern: str | None) -> str | None:
-        if pattern is None or pattern in _TIME_COUNTS:
+        if pattern is None or pattern in TIME_COUNTS:
             return pattern
         try:
             pd.to_datetime(["0"], format=pattern if "%" in pattern else "%", errors="coerce")
         except (ValueError, re.error):
             raise ValueError(
                 f"{pattern!r} is no time format. Give a pattern such as '%d/%m/%Y %H:%M:%S', or "
-                f"one of {', '.join(_TIME_COUNTS)}."
+                f"one of {', '.join(TIME_COUNTS)}."
             ) from None
         return pattern
 

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from asfmap.basis import Transmitter
 from asfmap.errors import InputError, suggest
 from asfmap.logs import survey as models
+from asfmap.logs.cells import plain_number
 from asfmap.logs.encoding import decode
 from asfmap.logs.source import Source
 from asfmap.logs.survey import Survey, TableFormat, Track
@@ -62,7 +63,7 @@ def load_survey(path: str | Path) -> Survey:
         path.stat()
     except OSError as error:
         raise InputError(
-            f"{path}: {error.strerror}. Give a survey's folder, its survey.toml, or a samples table."
+            f"{path}: {error.strerror}. Give a survey's folder or .toml, or a samples table."
         ) from None
     if path.suffix.lower() != ".toml":
         return Survey(
@@ -87,7 +88,7 @@ def _parse(path: Path) -> dict[str, Any]:
     # Text pasted from a web page has no-break spaces where TOML allows only plain ones.
     text = re.sub(r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\xa0", " "), text)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(unicodedata.normalize("NFC", text))
     except (ValueError, RecursionError) as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
@@ -99,7 +100,7 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _validate(keys: dict[str, Any], path: Path) -> Survey:
     version = keys.get("version", VERSION)
-    if isinstance(version, int | float) and version > VERSION:
+    if plain_number(str(version)) > VERSION:
         raise _Fault(
             ("version",), f"this asfmap reads version {VERSION}, not {version}; upgrade asfmap."
         )
@@ -108,7 +109,7 @@ def _validate(keys: dict[str, Any], path: Path) -> Survey:
     entries = list(_file_entries(keys))
     for _, table, key in entries:
         table[key] = [table[key]] if isinstance(table[key], str) else table[key]
-    keys |= {"source": path, "name": keys.get("name") or path.resolve().parent.name or "survey"}
+    keys |= {"source": path, "name": keys.get("name") or path.parent.resolve().name or "survey"}
     _model(keys)  # a misspelt key is reported before a missing file
     for place, table, key in entries:
         found = (file for entry in table[key] for file in _expand(entry, path.parent, place))
@@ -127,18 +128,15 @@ def _file_entries(keys: dict[str, Any]) -> Iterator[tuple[_Place, dict[str, Any]
 
 def _expand(entry: str, folder: Path, place: _Place) -> list[Path]:
     """The files of one path or glob. A name that exists is taken as it stands."""
+    # Surveys move between Windows, Linux and macOS, which stores Hangul decomposed.
+    portable = entry.replace("\\", "/")
     try:
-        # Surveys move between Windows, Linux and macOS, which stores Hangul decomposed.
-        for spelling in (
-            entry,
-            *(unicodedata.normalize(f, entry.replace("\\", "/")) for f in ("NFC", "NFD")),
-        ):
-            if (folder / spelling).is_file():
-                return [folder / spelling]
-            matches = (
-                folder / name for name in glob.glob(spelling, root_dir=folder, recursive=True)
-            )
-            if files := [match for match in matches if match.is_file()]:
+        for name in (entry, portable, unicodedata.normalize("NFD", portable)):
+            if (folder / name).is_file():
+                return [folder / name]
+            # Path.glob takes no absolute pattern.
+            matches = glob.glob(name, root_dir=folder, recursive=True)  # noqa: PTH207
+            if files := [folder / match for match in matches if (folder / match).is_file()]:
                 return files
     except (OSError, ValueError):
         pass  # a name that the file system cannot hold matches nothing
@@ -150,7 +148,7 @@ def _model(keys: dict[str, Any]) -> Survey:
         return Survey.model_validate(keys)
     except ValidationError as invalid:
         unknown = ("extra_forbidden", "unexpected_keyword_argument")
-        # A misspelt key also makes the right one missing. Of a union's errors, the deepest tells.
+        # A misspelt key also makes the right one missing. A table is no failed float.
         error = min(
             invalid.errors(),
             key=lambda e: (

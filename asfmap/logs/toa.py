@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from asfmap.logs import fixes
-from asfmap.logs.header import match_id
+from asfmap.logs.header import Form, match_id
 from asfmap.logs.positions import COLUMNS, table_positions
 from asfmap.logs.records import FileNote, Log
 from asfmap.logs.source import Source, read_each
 from asfmap.logs.survey import TableFormat
-from asfmap.logs.table import Form, Table
+from asfmap.logs.table import Table
 
 log = logging.getLogger(__name__)
 
