@@ -19,7 +19,7 @@ from asfmap.logs.samples import read_samples_table
 from asfmap.logs.survey import Survey, Track
 from asfmap.logs.survey_file import load_survey
 from asfmap.logs.toa import iter_toa, read_toa
-from asfmap.samples import adjust, clocks, diagnose, findings, tracks, voyage
+from asfmap.samples import adjust, clocks, diagnose, findings, levelling, tracks, voyage
 from asfmap.samples.records import Samples, Voyage, name_files, to_seconds
 from asfmap.samples.reference import StationLog, Weather
 
@@ -145,8 +145,8 @@ def examine(survey: Survey, account: Account) -> Samples | None:
     if problems:
         return None
     heading = adjust.judge_heading(epochs, basis, remove=survey.corrections.remove_heading_error)
-    crossovers, crossed = adjust.level_tracks(
-        epochs, outings, basis, remove=survey.corrections.level_tracks
+    crossovers, crossed = levelling.level_tracks(
+        epochs, outings, basis.ids, remove=survey.corrections.level_tracks
     )
     if weather:
         adjust.judge_correction(crossovers, outings, basis.ids, weather)

@@ -1,4 +1,4 @@
-"""What only the whole survey shows: slipped outings, latency, heading error and biases."""
+"""Steps on the whole survey: the correction, slipped outings, latency, heading error."""
 
 import logging
 from dataclasses import replace
@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from asfmap.basis import Basis
-from asfmap.physics.geodesy import LocalPlane, range_and_bearing, wrap_longitude
-from asfmap.samples import clocks, crossovers, motion, screening
-from asfmap.samples.blocks import Blocks, reduce_tracks
+from asfmap.physics.geodesy import range_and_bearing
+from asfmap.samples import clocks, motion, screening
+from asfmap.samples.blocks import plane_of, reduce_tracks
 from asfmap.samples.findings import name_some, number
-from asfmap.samples.records import Epochs, Flag, Outing, columns, mark, name_files, to_time
+from asfmap.samples.records import Epochs, Flag, Outing, columns, mark, name_files
 from asfmap.samples.reference import Weather
 from asfmap.samples.screening import CYCLE_US
 
@@ -103,14 +104,6 @@ def _expected_us(epochs: Epochs, basis: Basis, k: int, row: int) -> float:
     return float(screening.expected_asf_us(range_m))
 
 
-def plane_of(epochs: Epochs) -> LocalPlane:
-    """A plane about the kept samples."""
-    kept = (epochs.flags == Flag.KEPT).any(axis=1)
-    if not kept.any():
-        return LocalPlane(0.0, 0.0)
-    return LocalPlane.around(epochs.lat[kept], epochs.lon[kept])
-
-
 def _bearings_deg(basis: Basis, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """To each transmitter; north where its position is unknown."""
     return np.column_stack(
@@ -121,6 +114,8 @@ def _bearings_deg(basis: Basis, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     )
 
 
+# The fits solve many small systems, which BLAS threads slow down severalfold.
+@threadpool_limits.wrap(1)
 def judge_latency(
     epochs: Epochs, outings: list[Outing], basis: Basis, *, free_clock: bool = False
 ) -> tuple[dict[str, Any], list[str]]:
@@ -153,9 +148,11 @@ def judge_latency(
             "disagrees": bool(disagrees),
         }
         if disagrees and abs(off_s) > _MAX_LATENCY_S:
-            problems.append(_clock_problem(outing, off_s, "Its lines and turns show"))
+            # The fit is linear, so over many seconds the logs' ends are the finer measure.
+            late_s = outing.shift_s if abs(outing.shift_s / off_s - 1) < 0.2 else off_s
+            problems.append(_clock_problem(outing, late_s, "its lines and turns show"))
         elif not found and abs(abs(outing.shift_s) - clocks.GPS_LEAD_S) <= 1:
-            problems.append(_clock_problem(outing, outing.shift_s, "Both ends of the logs show"))
+            problems.append(_clock_problem(outing, outing.shift_s, "both ends of the logs show"))
         elif disagrees:
             log.warning(
                 f"Reciprocal lines of {outing.name} show a latency of "
@@ -175,6 +172,7 @@ def _clock_problem(outing: Outing, late_s: float, evidence: str) -> str:
     )
 
 
+@threadpool_limits.wrap(1)
 def judge_heading(epochs: Epochs, basis: Basis, *, remove: bool) -> dict[str, Any]:
     """Each transmitter's heading error, which is taken off the samples if asked and real."""
     plane = plane_of(epochs)
@@ -205,65 +203,3 @@ def judge_heading(epochs: Epochs, basis: Basis, *, remove: bool) -> dict[str, An
                 "lever_arm_m are right, set remove_heading_error = true under [corrections]."
             )
     return findings
-
-
-def level_tracks(
-    epochs: Epochs, outings: list[Outing], basis: Basis, *, remove: bool
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The crossovers and what they show. Real biases are taken off the samples if asked."""
-    plane = plane_of(epochs)
-    blocks = reduce_tracks(epochs, plane, crossovers.BLOCK_M)
-    crossings = crossovers.find_crossings(blocks)
-    pairs, names = crossings.tracks(blocks), [outing.name for outing in outings]
-    table = _places(blocks, crossings, plane, names)
-    findings: dict[str, Any] = {"crossovers": {}, "biases": {}}
-    for k, id in enumerate(basis.ids):
-        before_us = crossovers.differences_us(blocks, crossings, k)
-        sizes = np.bincount(epochs.track, epochs.flags[:, k] == Flag.KEPT, len(names))
-        bias_us, error_us, real = crossovers.fit_biases(pairs, before_us, sizes)
-        removed_us = np.where(real & remove, bias_us, 0.0)
-        epochs.asf_us[:, k] -= removed_us[epochs.track]
-        table[f"difference_{id}"] = before_us
-        table[f"levelled_{id}"] = before_us + np.diff(removed_us[pairs])[:, 0]
-        findings["crossovers"][id] = {
-            "count": int(np.isfinite(before_us).sum()),
-            "rms_before_us": number((table[f"difference_{id}"] ** 2).mean() ** 0.5),
-            "rms_after_us": number((table[f"levelled_{id}"] ** 2).mean() ** 0.5),
-        }
-        findings["biases"][id] = {
-            names[code]: {
-                "bias_us": number(bias_us[code]),
-                "error_us": number(error_us[code]),
-                "significant": bool(real[code]),
-                "removed": bool(real[code] and remove),
-            }
-            for code in np.flatnonzero(np.isfinite(bias_us))
-        }
-        if real.any():
-            worst = sorted(np.flatnonzero(real), key=lambda code: -abs(bias_us[code]))
-            biased = [f"{names[code]} ({bias_us[code] * 1000:+.0f} ns)" for code in worst]
-            log.warning(
-                f"Crossovers show a bias for {id} in {name_some(biased)}. "
-                + ("It is removed" if remove else "It stays, since level_tracks is false")
-                + ". Check receiver_delay_us."
-            )
-    return table, findings
-
-
-def _places(
-    blocks: Blocks, crossings: crossovers.Crossings, plane: LocalPlane, names: list[str]
-) -> pd.DataFrame:
-    points_m = np.column_stack([crossings.value(axis)[:, 0] for axis in blocks.points_m.T])
-    lat, lon = plane.unproject(points_m)
-    track_a, track_b = np.array(names, object)[crossings.tracks(blocks)].T
-    time_a, time_b = to_time(crossings.value(blocks.time_s)).T
-    return pd.DataFrame(
-        {
-            "lat": lat,
-            "lon": wrap_longitude(lon),
-            "track_a": pd.array(track_a, "str"),
-            "track_b": pd.array(track_b, "str"),
-            "time_a": time_a,
-            "time_b": time_b,
-        }
-    )

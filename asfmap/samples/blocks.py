@@ -25,6 +25,14 @@ class Blocks:
     asf_us: np.ndarray  # NaN where under half of a block's samples are kept
 
 
+def plane_of(epochs: Epochs) -> LocalPlane:
+    """A plane about the kept samples."""
+    kept = (epochs.flags == Flag.KEPT).any(axis=1)
+    if not kept.any():
+        return LocalPlane(0.0, 0.0)
+    return LocalPlane.around(epochs.lat[kept], epochs.lon[kept])
+
+
 def reduce_tracks(epochs: Epochs, plane: LocalPlane, length_m: float) -> Blocks:
     """Means over each `length_m` of track. Tracks whose points form no lines are left out."""
     shapes = [(), (), (2,), (), (2,), (2,), epochs.asf_us.shape[1:]]

@@ -9,7 +9,7 @@ from asfmap.samples.diagnose import PLAUSIBLE_US, Reading, medians, spread_out
 from asfmap.samples.measure import Receiver
 from asfmap.samples.navigation import Fixes, offsets_m
 from asfmap.samples.records import to_time
-from asfmap.samples.screening import CYCLE_US
+from asfmap.samples.screening import CYCLE_US, expected_asf_us
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
 GPS_LEAD_S = 18.0  # of GPS time over UTC since 2017; it was 13 s in 1999
@@ -18,10 +18,11 @@ _ZONES_S = np.arange(-56, 57) * 900.0  # every time zone is a whole quarter of a
 _USUAL_OFFSETS_S = np.r_[_ZONES_S, np.outer([-1, 1], [86400, _ROLLOVER_S, 2 * _ROLLOVER_S]).ravel()]
 _USUAL_OFFSETS_S = np.array(sorted(_USUAL_OFFSETS_S, key=lambda s: (s % 3600 != 0, abs(s))))
 
-_LAG_S = 60.0
+_LAG_S = 60.0  # the ship moves a few hundred metres, and the ASF hardly at all
 _MIN_PAIRS = 10
-_MAX_MISFIT = 0.15
-_STATION_REACH_S = 300.0
+_MAX_MISFIT = 0.15  # of the minutes; spikes and interference spoil a few per cent
+_USUAL_LEVEL_US = CYCLE_US / 2  # from the expected ASF
+_STATION_REACH_S = 300.0  # half the correction's window
 _CHECK_CLOCKS = (
     "Check that the files belong together, and correct a wrong clock with time_scale or "
     "time_offset_s in that log's format."
@@ -96,14 +97,18 @@ def check_ship_clock(
         return (covered, *_misfits(replace(probe, lat=lat, lon=lon))) if covered else (0, 1, np.inf)
 
     covered, misfit, level_us = judge(0.0)
-    if misfit <= _MAX_MISFIT and (covered > 0.95 or level_us < CYCLE_US / 2):
-        return
     ends_s = np.round(fixes.time_s[[0, -1]] - time_s[[0, -1]])
     offsets_s = np.r_[_USUAL_OFFSETS_S, ends_s]
+    suspects = np.full(len(offsets_s), True)
+    if misfit <= _MAX_MISFIT and level_us < _USUAL_LEVEL_US:
+        # Evenly timed lines fit again a whole number of lines later: only the ends can tell.
+        suspects = _matches_both_ends(offsets_s, ends_s) & (covered < 0.95)
+        if not suspects.any():
+            return
     trials = np.array([judge(offset_s) for offset_s in offsets_s])
-    fitting = (trials[:, 1] <= _MAX_MISFIT / 2) & (trials[:, 2] < CYCLE_US / 2)
+    fitting = suspects & (trials[:, 1] <= _MAX_MISFIT / 2) & (trials[:, 2] < _USUAL_LEVEL_US)
     if misfit <= _MAX_MISFIT:
-        fitting &= trials[:, 0] > covered + 0.02
+        fitting &= trials[:, 0] > covered - 0.02
     spans = (
         f"{names[0]} runs from {_describe_span(time_s)}, "
         f"and {names[1]} from {_describe_span(fixes.time_s)}"
@@ -112,13 +117,19 @@ def check_ship_clock(
     if fitting.any() or (not overlap and trials[:-2, 0].max() > 0.5):
         share = trials[:, 0] * fitting if fitting.any() else trials[:-2, 0]
         cause = explain_offset(
-            offsets_s[np.argmax(share >= share.max() - 0.05)], "loran_format", "positions_format"
+            offsets_s[np.argmax(share >= share.max() - 0.02)], "loran_format", "positions_format"
         )
         raise InputError(f"The logs' clocks disagree. {spans}. {cause}")
     if not overlap:
         raise InputError(f"The logs do not overlap. {spans}. {_CHECK_CLOCKS}")
     if covered and misfit > _MAX_MISFIT and level_us < PLAUSIBLE_US:
         raise InputError(f"The TOAs do not follow the ship's motion. {spans}. {_CHECK_CLOCKS}")
+
+
+def _matches_both_ends(offsets_s: np.ndarray, ends_s: np.ndarray) -> np.ndarray:
+    """Which offsets are time zones that take one log's start and end near the other's."""
+    near = np.abs(ends_s - offsets_s[:, None]).max(axis=1) < np.abs(offsets_s) / 2
+    return near & (np.abs(offsets_s) >= 3600) & (offsets_s % 1800 == 0)
 
 
 def _misfits(pairs: Reading) -> tuple[float, float]:
@@ -134,7 +145,9 @@ def _misfits(pairs: Reading) -> tuple[float, float]:
     # Noise, and a field far steeper than any real one, stay within this.
     beyond = (change_us > 0.3 + 0.4 * sailed_us[:, None]).any(axis=1)
     known = np.isfinite(change_us).any(axis=1)
-    level_us = np.nan_to_num(np.abs(medians(asf_us) - (0 if pairs.free_clock else 2.5))).max()
+    level_us = np.nan_to_num(
+        np.abs(medians(asf_us) - (0 if pairs.free_clock else expected_asf_us(0)))
+    ).max()
     return (beyond.sum() / known.sum() if known.sum() >= _MIN_PAIRS else 0.0), float(level_us)
 
 
@@ -157,8 +170,7 @@ def check_station_clock(station_s: np.ndarray, ship_s: np.ndarray, where: str) -
     ends_s = ship_s[[0, -1]] - station_s[[0, -1]]
     margins_s = np.abs(ends_s - _USUAL_OFFSETS_S[:, None]).max(axis=1)
     whole_hours = _USUAL_OFFSETS_S % 3600 == 0
-    snug = (shares > 0.99) & (margins_s < np.abs(_USUAL_OFFSETS_S) / 2)
-    snug &= np.abs(_USUAL_OFFSETS_S) >= 3600
+    snug = (shares > 0.99) & _matches_both_ends(_USUAL_OFFSETS_S, ends_s)
     if covered and not snug.any():
         return
     cause = _CHECK_CLOCKS

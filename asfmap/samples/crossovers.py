@@ -17,7 +17,10 @@ _MIN_ANGLE_DEG = 20.0  # lines that meet more gently run along each other
 _MAX_PASSES = 6  # through one block's square in one direction; bounds the pairs in a fairway
 _HALF_WIDTHS = (0, 1, 2, 4)  # blocks on either side of a crossing that may be averaged
 _MIN_FOR_AVERAGING = 8  # crossings; fewer cannot show which width is best
-_MIN_BIAS_US = 0.005  # the correction's own error, which a whole outing shares, reaches this
+# The weather at the ship differs from the station's by some ns for hours on end. That passes for
+# a small bias, but is not constant, and levelling it would put a step into the map.
+_MIN_BIAS_US = 0.01
+_AGREEMENT_SIGMAS = 3.5
 _MIN_SCATTER_US = 0.001
 _FALSE_ALARM = 0.005  # the chance of moving any track of a survey that has no biases
 _HUBER = 2.0  # standard deviations beyond which a crossing loses weight
@@ -148,6 +151,17 @@ def fit_biases(
     left_us = design.T @ (weights * (difference_us - design @ fitted_us))
     left_us /= np.where(crossed > 0, abs(design).T @ weights, np.nan)
     return np.where(real, fitted_us, left_us), error_us, real
+
+
+def pool_biases(bias_us: np.ndarray, error_us: np.ndarray, real: np.ndarray) -> np.ndarray:
+    """Give one bias to a track whose transmitters all agree on it, as for a delay in a cable.
+
+    The arrays have a row per transmitter.
+    """
+    weights = np.nan_to_num(error_us**-2.0)
+    mean_us = np.nansum(weights * bias_us, axis=0) / np.maximum(weights.sum(axis=0), 1e-30)
+    agrees = real & (np.abs(bias_us - mean_us) < _AGREEMENT_SIGMAS * error_us)
+    return np.where(agrees & (agrees | np.isnan(bias_us)).all(axis=0), mean_us, bias_us)
 
 
 def _solve(

@@ -1,0 +1,64 @@
+import logging
+
+import numpy as np
+import pytest
+
+from asfmap import InputError
+from asfmap.jobs.samples import build_samples
+from asfmap.logs.survey_file import load_survey
+from tests.simulate import Simulation, lawnmower, write_table
+
+
+@pytest.fixture
+def sim():
+    """A noise-free harbour, sailed once: five lines in 57 minutes, across midnight."""
+    sim = Simulation()
+    sim.sail("day", lawnmower(3000, 2000, 500))
+    return sim
+
+
+@pytest.fixture
+def day(sim):
+    return sim.outings["day"]
+
+
+@pytest.fixture
+def build(tmp_path):
+    """The samples of a simulation, or of a table."""
+
+    def build(source):
+        if isinstance(source, Simulation):
+            return build_samples(load_survey(source.write(tmp_path)))
+        return build_samples(load_survey(write_table(source, tmp_path / "table.csv")))
+
+    return build
+
+
+@pytest.fixture
+def refusal(build):
+    """The message with which a survey is refused."""
+
+    def refusal(source):
+        with pytest.raises(InputError) as error:
+            build(source)
+        return str(error.value)
+
+    return refusal
+
+
+@pytest.fixture
+def warned(caplog):
+    """All warnings so far, as one text."""
+    return lambda: "\n".join(r.getMessage() for r in caplog.records if r.levelno >= logging.WARNING)
+
+
+@pytest.fixture
+def errors_ns():
+    """The kept samples' errors against a simulation's truth, for all transmitters."""
+
+    def errors_ns(sim, samples):
+        table = samples.table
+        errors = table[[f"asf_{id}" for id in sim.ids]].to_numpy() - sim.truth(table.lat, table.lon)
+        return 1000 * errors[np.array(table[[f"flag_{id}" for id in sim.ids]] == "")]
+
+    return errors_ns
