@@ -30,6 +30,7 @@ _NAMES = {
     for name, spellings in _SPELLINGS.items()
     for rank, spelling in enumerate(spellings.split(), start=1)
 }
+_MAX_COLUMNS = 2000
 _BRACKETS = re.compile(r"(.*?)[(\[]([^(\[]*)[)\]]")
 _SUFFIX = re.compile(
     r"(.+)[ _](us|μs|ns|ms|db|deg|degrees|dd|utc|gpst|kst|jst|local)", re.IGNORECASE
@@ -117,7 +118,7 @@ def name_columns(
     """The columns that a row would name if it were the header, with the best spelling first."""
     mapped = {_fold(typed): name for name, typed in source.format.columns.items()}
     found: dict[str, list[Column]] = {}
-    for index, cell in enumerate(cells):
+    for index, cell in enumerate(cells[:_MAX_COLUMNS]):
         typed = unicodedata.normalize("NFC", cell[:200]).lstrip("#%\ufeff").strip()
         name, unit, rank = _standard(typed, ids)
         if _fold(typed) in mapped:

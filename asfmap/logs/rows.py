@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ Row = tuple[int, list[str]]  # a line number and the cells. A line that cannot b
 
 SEPARATORS = ",;\t|"
 # Blanks part cells, but not a date from its time, or a name from its unit.
-_BLANKS = re.compile(r"\s+(?![\s(\[])(?<![0-9] (?=[0-9][0-9]:[0-9][0-9]))")
+_BLANKS = re.compile(r"(?<!\s)\s++(?![(\[])(?<![0-9] (?=[0-9][0-9]:[0-9][0-9]))")
 _MAX_LINES_IN_CELL = 10
 
 
@@ -35,7 +36,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def split_rows(lines: Sequence[str], first: int, separator: str, width: int) -> Iterator[Row]:
-    """Split lines that start at line `first`. A stray quote spoils only its own line."""
+    """Split lines, numbered from `first`. A stray quote spoils only its own line."""
     index = 0
     while index < len(lines):
         cells, used = split_line(lines[index], separator), 1
@@ -46,19 +47,42 @@ def split_rows(lines: Sequence[str], first: int, separator: str, width: int) -> 
                     if len(joined) == width and max(c.count(separator) for c in joined) < width:
                         cells, used = joined, count
                     break
-        yield first + index, cells
+        if lines[index]:
+            yield first + index, cells
         index += used
 
 
-def read_clean(
-    block: bytes, separator: str, width: int, decimal: str, numbers: list[int], texts: list[int]
-) -> pd.DataFrame | None:
-    """Parse a block at C speed, or return None if any line needs a closer look."""
-    if separator in (" ", decimal) or b'"' in block or not block.endswith(b"\n"):
+def sift(block: bytes, separator: str, width: int) -> tuple[bytes, np.ndarray, list[Row]] | None:
+    """Part the lines with `width` plain cells, and their places, from a few that have not.
+
+    Return None if the block as a whole needs a closer look.
+    """
+    if separator == " " or not block.endswith(b"\n"):
         return None
     data = np.frombuffer(block, np.uint8)
-    before = np.searchsorted(np.flatnonzero(data == ord(separator)), np.flatnonzero(data == 10))
-    if (np.diff(before, prepend=0) != width - 1).any():
+    breaks = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
+    if b'"' in block:
+        opens, closes = (np.flatnonzero(data == ord('"'))[first::2] for first in (0, 1))
+        following = np.searchsorted(breaks, opens)
+        starts = np.r_[0, breaks + 1][following]
+        if not (np.array_equal(opens, starts) and np.array_equal(closes + 1, breaks[following])):
+            return None
+        block = block.replace(b'"', b"")  # each pair is around one whole plain cell
+    plain = np.diff(np.flatnonzero(data[breaks] == ord("\n")), prepend=-1) == width
+    if plain.all():
+        return block, np.arange(len(plain)), []
+    if plain.mean() < 0.9:
+        return None
+    lines = block.split(b"\n")
+    odd = [(int(place), lines[place].decode().split(separator)) for place in np.flatnonzero(~plain)]
+    return b"\n".join([*compress(lines, plain), b""]), np.flatnonzero(plain), odd
+
+
+def read_plain(
+    block: bytes, separator: str, decimal: str, numbers: list[int], texts: list[int]
+) -> pd.DataFrame | None:
+    """Parse sifted lines at C speed, or return None if a number or row needs a closer look."""
+    if separator == decimal:
         return None
     table = pd.read_csv(
         io.BytesIO(block),
@@ -72,7 +96,7 @@ def read_clean(
         skip_blank_lines=False,
         low_memory=False,
     )
-    sound = all(table[i].dtype.kind in "if" and not np.isinf(table[i]).any() for i in numbers)
     if table[numbers].isna().all(axis=1).any() and re.search(rb"(?m)^\W+$", block):  # empty rows
         return None
-    return table if sound and len(table) == len(before) else None
+    sound = all(table[i].dtype.kind in "if" and not np.isinf(table[i]).any() for i in numbers)
+    return table if sound else None

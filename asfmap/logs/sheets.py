@@ -21,6 +21,7 @@ _UNREAD_MARKS = {
     b"\x1f\x8b": "gzipped twice. Unpack it once",
     b"\xaa\x44\x12": "a binary NovAtel log. Convert it to ASCII",
 }
+_EXCEL_ROWS = 1 << 20
 _GPX_FIXES = {"none": "none", "2d": "single", "3d": "single", "pps": "single", "dgps": "dgnss"}
 
 
@@ -79,6 +80,8 @@ def _workbook(source: Source, data: bytes) -> dict[str, Iterator[Row]]:
         with _unreadable(source):
             sheet.reset_dimensions()  # some writers state a wrong size, which would hide rows
             for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+                if line > _EXCEL_ROWS:
+                    raise ValueError("more rows than Excel allows")
                 yield line, [_cell_text(value) for value in values]
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

@@ -26,7 +26,7 @@ MAX_LINE_BYTES = 1 << 20
 MAX_STREAM_BYTES = 64 << 30  # a year of TOAs at 1 Hz is 2 GiB
 MAX_WHOLE_BYTES = 1 << 30  # formats that must be held in memory
 MAX_EXPANSION = 200  # logs shrink 4 to 30 times
-FREE_EXPANSION_BYTES = 64 << 20
+FREE_EXPANSION_BYTES = 6 << 20  # under two blocks, so the refusal comes before any parsing
 
 
 class NoData(InputError):
@@ -117,7 +117,7 @@ class Source:
             if end and len(piece) >= BLOCK_BYTES // 8:  # a short tail stays with its neighbours
                 yield self._lines(held[:end])
                 held = held[end:]
-            elif not end:
+            elif not end:  # one unfinished line, whose last CR may be half of a CR LF
                 held = self._lines(held[:-1]) + held[-1:]
             held += piece
         held = self._lines(held)

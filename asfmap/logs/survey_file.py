@@ -194,10 +194,18 @@ def _check_transmitters(survey: Survey) -> None:
     for place, owner in (owners | {("reference",): survey.reference}).items():
         for key in ("receiver_delay_us", "nominal_asf_us"):
             values = getattr(owner, key, None)
-            for id in values if isinstance(values, dict) else ():
-                if id not in ids:
-                    advice = suggest(id, ids) if ids else "Add it to [[transmitters]]."
-                    raise _Fault((*place, key), f"no transmitter has the id {id!r}. {advice}")
+            if isinstance(values, dict):
+                _check_ids(list(values), ids, (*place, key), survey.source)
+
+
+def _check_ids(given: list[str], ids: list[str], place: _Place, path: Path) -> None:
+    for id in given:
+        if id not in ids:
+            advice = suggest(id, ids) if ids else "Add it to [[transmitters]]."
+            raise _Fault(place, f"no transmitter has the id {id!r}. {advice}")
+    absent = ", ".join(id for id in ids if id not in given)
+    if absent and place[-1] == "receiver_delay_us":
+        log.warning(f"{path} gives no receiver_delay_us for {absent} in {place[0]}, so 0 was used.")
 
 
 def _check_tracks(survey: Survey) -> None:

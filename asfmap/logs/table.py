@@ -11,7 +11,7 @@ import pandas as pd
 from asfmap.errors import InputError
 from asfmap.logs.encoding import guess_encoding, marked_encoding
 from asfmap.logs.header import Column, Form, is_units_row, name_columns, unit_name
-from asfmap.logs.rows import SEPARATORS, Row, read_clean, split_line, split_rows
+from asfmap.logs.rows import SEPARATORS, Row, read_plain, sift, split_line, split_rows
 from asfmap.logs.sheets import open_sheets
 from asfmap.logs.source import Source
 from asfmap.logs.values import Values, is_numeric
@@ -19,7 +19,6 @@ from asfmap.logs.values import Values, is_numeric
 log = logging.getLogger(__name__)
 
 _HEADER_LINES = 200  # how far down a header may stand
-_HEADER_CELLS = 2000
 _CHUNK_ROWS = 50_000
 _TOTAL = re.compile(r"\s*((grand )?totals?|sum|average|mean|합계|평균):?\s*", re.IGNORECASE)
 
@@ -88,7 +87,7 @@ class Table:
             yield block
 
     def _is_header(self, row: list[str]) -> bool:
-        met = self.form.met_by(name_columns(row[:_HEADER_CELLS], self.source, self.ids))
+        met = self.form.met_by(name_columns(row, self.source, self.ids))
         if any(row) and (met, len(row) > 1) > self._nearest[0]:
             self._nearest = ((met, len(row) > 1), row)
         return met == len(self.form.required)
@@ -118,25 +117,41 @@ class Table:
     def _text_chunks(
         self, blocks: Iterable[bytes], line: int, separator: str
     ) -> Iterator[pd.DataFrame]:
-        numbers = [column.index for name, column in self.columns.items() if is_numeric(name)]
-        texts = [column.index for name, column in self.columns.items() if not is_numeric(name)]
-        width = len(self.header)
         for block in filter(None, blocks):
-            first = block[: block.find(b"\n")].decode().split(separator)
-            last = block[block.rfind(b"\n", 0, -1) + 1 :].decode().split(separator)
-            raw = None
-            if not is_units_row(first) and not any(map(_TOTAL.fullmatch, last)):
-                decimal = self._values.decimal or "."
-                raw = read_clean(block, separator, width, decimal, numbers, texts)
+            raw = self._read_quickly(block, line, separator)
             if raw is None:
-                rows = list(split_rows(block.decode().split("\n"), line, separator, width))
+                lines = block.decode().split("\n")
+                rows = list(split_rows(lines, line, separator, len(self.header)))
                 if not block.endswith(b"\n"):
                     self._check_last_line(rows)
-                yield self._gather(rows)
-            else:
-                self._started = True
-                yield raw.set_axis(pd.RangeIndex(line, line + len(raw)))
+                raw = self._gather(rows)
+            self._started = True
+            yield raw
             line += block.count(b"\n")
+
+    def _read_quickly(self, block: bytes, line: int, separator: str) -> pd.DataFrame | None:
+        """Give what `_gather` would, if the block has only plain rows and plainly broken ones."""
+        first = block.partition(b"\n")[0].decode().split(separator)
+        last = block.rstrip().rpartition(b"\n")[2].decode().replace('"', "").split(separator)
+        if is_units_row(first) or any(map(_TOTAL.fullmatch, last)):
+            return None
+        if (sifted := sift(block, separator, len(self.header))) is None:
+            return None
+        plain, places, odd = sifted
+        numbers = [column.index for name, column in self.columns.items() if is_numeric(name)]
+        texts = [column.index for name, column in self.columns.items() if not is_numeric(name)]
+        if any(self._fits(row, max(numbers + texts) + 1) or self._is_header(row) for _, row in odd):
+            return None
+        raw = read_plain(plain, separator, self._values.decimal or ".", numbers, texts)
+        if raw is None:
+            return None
+        for place, row in odd:
+            if "".join(row).strip():
+                self._refuse_row(line + place, row)
+        return raw.set_axis(line + places)
+
+    def _fits(self, row: list[str], least: int) -> bool:
+        return len(row) >= least and not "".join(row[len(self.header) :]).strip()
 
     def _check_last_line(self, rows: list[Row]) -> None:
         """Notice a last line that stops inside a number, by the digits of the lines above it."""
@@ -173,9 +188,9 @@ class Table:
             if anchor in row and self._is_header(row):  # files joined end to end
                 if row != self.header:
                     raise self.source.error("the columns change here. Split the file.", line)
-            elif len(row) >= least and not "".join(row[width:]).strip():
+            elif self._fits(row, least):
                 kept[line] = [row[index] for index in indices]
-            elif not (row and row[0].lstrip().startswith(("#", "%", "//"))):
+            else:
                 self._refuse_row(line, row)
         return pd.DataFrame(list(kept.values()), index=list(kept), columns=indices, dtype=object)
 
@@ -192,6 +207,8 @@ class Table:
         return rows
 
     def _refuse_row(self, line: int, row: list[str]) -> None:
+        if row and row[0].lstrip().startswith(("#", "%", "//")):
+            return
         if self.form.every_row:
             raise self.source.error(
                 f"the row has {len(row)} cells and the header has {len(self.header)}. Correct the "
