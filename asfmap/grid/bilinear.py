@@ -159,19 +159,19 @@ class BilinearSolver:
 def fit_smoothness(blocks: Blocks, drift: Drift, grid: Grid) -> Smoothness:
     """Choose the penalty's weight by restricted likelihood, on patches of the survey."""
     sets = []
-    for which in patches(blocks.points_m, _PATCH_BLOCKS, _MAX_PATCHES):
+    for which, share in zip(*patches(blocks, _PATCH_BLOCKS, _MAX_PATCHES), strict=True):
         part = blocks[which]
-        sets.append((part, drift[which], Mesh(grid, None, part)))
-    freedom = sum(len(part) - 1 for part, *_ in sets)
+        sets.append((part, drift[which], Mesh(grid, None, part), share))
+    freedom = sum(share * (len(part) - 1) for part, *_, share in sets)
     prior = np.log(_PRIOR_ROUGHNESS_US_PER_KM)
 
     def cost(log_ratio: float) -> tuple[float, float]:
         misfit = log_determinant = 0.0
-        for part, part_drift, mesh in sets:
+        for part, part_drift, mesh, share in sets:
             solver = BilinearSolver(Smoothness(np.exp(log_ratio), 1.0), part, mesh)
             fit = UniversalFit(solver, part, part_drift)
-            misfit += fit.misfit
-            log_determinant += solver.log_determinant + fit.log_determinant
+            misfit += share * fit.misfit
+            log_determinant += share * (solver.log_determinant + fit.log_determinant)
         # One factor on both noise and roughness has a closed form. It starts at 1, as if from a
         # few blocks, so that a handful of samples cannot claim to be exact.
         scale2 = (misfit + 4) / (freedom + 4)

@@ -9,6 +9,7 @@ from asfmap.grid.lines import held_out_groups
 from asfmap.grid.nodes import Grid
 from asfmap.physics.geodesy import LocalPlane
 
+_BETWEEN_TRACKS_M = 1e7  # so that no error is shared between tracks
 _MAD_TO_SIGMA = 1.4826  # for a normal distribution
 _LEAST_NOISE_US = 1e-4  # the last digit of a TOA log
 
@@ -22,6 +23,7 @@ class Blocks:
     points_m: np.ndarray  # (blocks, 2), on the survey's plane
     asf_us: np.ndarray
     noise_us2: np.ndarray  # the variance of the mean, from the scatter along the track
+    sailed_m: np.ndarray  # how far the ships had sailed; tracks lie far apart on this scale
     group: np.ndarray  # the line or square that is held out together
     level: np.ndarray  # blocks of level k or more thin the survey to one in 2^k × 2^k cells
 
@@ -60,12 +62,10 @@ def reduce_to_blocks(
     # A visit is a stay of one track in one block. Noise is correlated within it, not between.
     starts = np.flatnonzero((np.diff(cell, prepend=-1) != 0) | (np.diff(track, prepend=-1) != 0))
     count = np.diff(starts, append=len(cell))
-    _, first, block = np.unique(cell[starts], return_index=True, return_inverse=True)
     noise_us, correlated = along_track_noise(asf_us)
     # The variance of a mean of n samples with exponential correlation, over that of one.
     rho = (correlated - 1) / (correlated + 1)
     weight = 1 / (correlated / count - 2 * rho * (1 - rho**count) / (count * (1 - rho)) ** 2)
-    independent = np.bincount(block, weight)
 
     def visit_mean(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, starts) / count
@@ -77,14 +77,25 @@ def reduce_to_blocks(
     visit_lon = grid.west + grid.lon_step * visit_mean(column)
     visits_m = plane.project(visit_lat, visit_lon)
     size_m = grid.spacing_m / per_cell
-    group, held_out_by = held_out_groups(visits_m, track[starts], first, size_m)
+    group, held_out_by = held_out_groups(visits_m, track[starts], cell[starts], size_m)
+    # Lines that cross keep a block each, since their difference there measures their errors.
+    key = cell[starts] * (group.max() + 1) + group
+    _, first, block = np.unique(key, return_index=True, return_inverse=True)
+    independent = np.bincount(block, weight)
+    step_m = np.hypot(*np.diff(visits_m, axis=0, prepend=visits_m[:1]).T)
+    sailed_m = np.cumsum(step_m + _BETWEEN_TRACKS_M * (np.diff(track[starts], prepend=-1) != 0))
+    mean_us = visit_mean(asf_us)
+    # A block whose samples scatter more than usual is trusted less: a noisier receiver passed
+    # it, or the field is so steep there that small errors of position or height count.
+    scatter_us2 = block_mean(visit_mean((asf_us - np.repeat(mean_us, count)) ** 2))
     blocks = Blocks(
         block_mean(visit_lat),
         block_mean(visit_lon),
         np.column_stack([block_mean(axis) for axis in visits_m.T]),
-        block_mean(visit_mean(asf_us)),
-        noise_us**2 / independent,
-        group,
+        block_mean(mean_us),
+        np.maximum(noise_us**2, (noise_us**2 + scatter_us2) / 2) / independent,
+        sailed_m[first],
+        group[first],
         _levels(i[starts][first], j[starts][first], independent),
     )
     return Reduction(blocks, blocks.points_m, size_m, held_out_by, noise_us, correlated)

@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 
 from asfmap.grid.blocks import Blocks
 
-# An error that a line's samples share (the correction's, a tide's, a drifting receiver's) is
-# taken to last as long as the correction's window: ten minutes, at ten knots.
-_LINE_ERROR_M = 3000.0
+# The slow error lasts as long as the correction's window: ten minutes, at ten knots. A fitted
+# length lets one bad crossing shift a whole line.
+_SLOW_M = 3000.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,9 @@ class Covariance:
     bearing_rad: float = 0.0
     noise_factor: float = 1.0  # on the blocks' own noise
     nugget_us: float = 0.0  # what no amount of averaging in one block removes
-    line_us: float = 0.0  # shared along a line, and new on the next
+    # An error that wanders as the ship sails, and is new on each track: the correction's noise,
+    # the weather between ship and station, a drifting or biased receiver.
+    slow_us: float = 0.0
 
     @property
     def variance_us2(self) -> float:
@@ -82,26 +84,22 @@ class Covariance:
                 total += term.at(distance2 / term.length_m**2)[0]
         return total
 
-    def of_errors(self, blocks: Blocks) -> list[np.ndarray]:
-        """The blocks' noise and nugget as diagonals, and the lines' error as a matrix."""
-        line = np.zeros((len(blocks), len(blocks)))
-        if self.line_us:
-            i, j = np.nonzero(blocks.group[:, None] == blocks.group)
-            distance_m = np.hypot(*(blocks.points_m[i] - blocks.points_m[j]).T)
-            line[i, j] = self.line_us**2 * np.exp(-distance_m / _LINE_ERROR_M)
-        nugget = np.full(len(blocks), self.nugget_us**2)
-        return [self.noise_factor**2 * blocks.noise_us2, nugget, line]
+    def _errors(self, blocks: Blocks) -> list[np.ndarray]:
+        """The noise and the nugget as diagonals, and the slow error as a matrix."""
+        errors = [self.noise_factor**2 * blocks.noise_us2, np.full(len(blocks), self.nugget_us**2)]
+        apart = np.minimum(np.abs(np.subtract.outer(*[blocks.sailed_m / _SLOW_M] * 2)), 60)
+        return [*errors, self.slow_us**2 * np.exp(-apart)]
 
     def of_blocks(self, blocks: Blocks) -> np.ndarray:
         """The covariance of the blocks' values: the field's and their errors'."""
-        noise, nugget, line = self.of_errors(blocks)
-        return self.between(blocks.points_m, blocks.points_m) + line + np.diag(noise + nugget)
+        noise, nugget, slow = self._errors(blocks)
+        return self.between(blocks.points_m, blocks.points_m) + slow + np.diag(noise + nugget)
 
     def with_derivatives(self, blocks: Blocks) -> tuple[np.ndarray, list[np.ndarray]]:
         """`of_blocks`, and its derivative by each of `parameters`; a diagonal one is 1-D."""
         distance2 = cdist(blocks.points_m, blocks.points_m, "sqeuclidean")
-        noise, nugget, line = self.of_errors(blocks)
-        total = line + np.diag(noise + nugget)
+        noise, nugget, slow = self._errors(blocks)
+        total = slow + np.diag(noise + nugget)
         derivatives, turning = [], []
         for term in self.terms:
             if term.stretch:
@@ -118,7 +116,8 @@ class Covariance:
                 if self.has_free_bearing:
                     turning.append(slope * along * across * ((1 - term.stretch**-2) / term.length_m**2))
         derivatives += [np.sum(turning, axis=0)] if turning else []
-        return total, [*derivatives, 2 * noise, 2 * nugget, *([2 * line] if self.line_us else [])]
+        derivatives += [2 * noise, 2 * nugget, 2 * slow][: 3 if self.slow_us else 2]
+        return total, derivatives
 
     def parameters(self) -> dict[str, float]:
         """What a fit may change: the bearing as it is, and the logarithms of the rest."""
@@ -128,7 +127,7 @@ class Covariance:
                 values[f"{name} {index}"] = np.log(getattr(term, name))
         if self.has_free_bearing:
             values["bearing_rad"] = self.bearing_rad
-        for name in ("noise_factor", "nugget_us", "line_us")[: 3 if self.line_us else 2]:
+        for name in ("noise_factor", "nugget_us", "slow_us")[: 3 if self.slow_us else 2]:
             values[name] = np.log(getattr(self, name))
         return values
 

@@ -109,6 +109,10 @@ def _finish(
     blocks, size_m = model.reduction.blocks, model.reduction.size_m
     overall, local = sigma_scale(blocks, size_m, solution.held_out[0], solution.held_out[1], grid)
     variance_us2 = local**2 * solution.variance_us2 + coarseness_variance(solution.asf_us)
+    if isinstance(model.structure, Covariance):
+        # Lines sailed one after the other may share their slow error. Then it does not average
+        # out, and no held-out line shows it, so it is counted in full.
+        variance_us2 += model.structure.slow_us**2
     # The bilinear fit's nodes already serve the interpolation, and PyKrige's stay PyKrige's.
     asf_us = sharpen(solution.asf_us) if signal.method == "kriging" else solution.asf_us
     surveyed = np.zeros(grid.shape, bool)
@@ -146,7 +150,7 @@ def _describe_structure(structure: Covariance | Smoothness) -> dict[str, Any]:
         "bearing_deg": bearing_deg if structure.has_free_bearing else None,
         "noise_factor": round(structure.noise_factor, 3),
         "nugget_ns": _ns(structure.nugget_us),
-        "line_error_ns": _ns(structure.line_us),
+        "slow_error_ns": _ns(structure.slow_us),
     }
 
 

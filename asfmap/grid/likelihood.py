@@ -22,10 +22,9 @@ _MAX_STEPS = 30
 _CONVERGED = 0.25  # in log likelihood, where 0.5 is one standard error
 
 
-def prior_covariance(source_m: tuple[float, float] | None, by_lines: bool) -> Covariance:
-    """The model before any sample. Only a survey with several lines can show their errors."""
-    line_us = _PRIOR_ERROR_US if by_lines else 0.0
-    return Covariance(PRIOR_TERMS, source_m, nugget_us=_PRIOR_ERROR_US, line_us=line_us)
+def prior_covariance(source_m: tuple[float, float] | None) -> Covariance:
+    """The model before any sample."""
+    return Covariance(PRIOR_TERMS, source_m, nugget_us=_PRIOR_ERROR_US, slow_us=_PRIOR_ERROR_US)
 
 
 def fit_covariance(prior: Covariance, blocks: Blocks, drift: Drift, size_m: float) -> Covariance:
@@ -33,7 +32,8 @@ def fit_covariance(prior: Covariance, blocks: Blocks, drift: Drift, size_m: floa
 
     A large survey is fitted on patches, as if they were independent, so that the cost is bounded.
     """
-    sets = [(blocks[which], drift[which]) for which in _likelihood_sets(blocks, size_m)]
+    chosen, shares = _likelihood_sets(blocks, size_m)
+    sets = [(blocks[which], drift[which]) for which in chosen]
     if prior.has_free_bearing:
         # The likelihood has several peaks in the bearing, so start from the best of four.
         turned = [replace(prior, bearing_rad=turn * np.pi / 4) for turn in range(4)]
@@ -46,9 +46,8 @@ def fit_covariance(prior: Covariance, blocks: Blocks, drift: Drift, size_m: floa
     def score(values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         pull = stiffness * (values - centre)
         parts = [_score(prior.with_parameters(values), *each) for each in sets]
-        parts.append((pull @ (values - centre) / 2, pull, np.diag(stiffness)))
-        cost, gradient, information = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
-        return cost, gradient, information
+        cost, gradient, information = (np.array(part).T @ shares for part in zip(*parts, strict=True))
+        return cost + pull @ (values - centre) / 2, gradient + pull, information + np.diag(stiffness)
 
     values, damping = centre, 0.1
     cost, gradient, information = score(values)
@@ -71,14 +70,15 @@ def fit_covariance(prior: Covariance, blocks: Blocks, drift: Drift, size_m: floa
     return prior.with_parameters(values)
 
 
-def _likelihood_sets(blocks: Blocks, size_m: float) -> list[np.ndarray]:
+def _likelihood_sets(blocks: Blocks, size_m: float) -> tuple[list[np.ndarray], np.ndarray]:
     """Dense patches, which show the short scales, and thinned surroundings for the long ones."""
-    dense = patches(blocks.points_m, _PATCH_BLOCKS, _MAX_PATCHES)
+    dense, shares = patches(blocks, _PATCH_BLOCKS, _MAX_PATCHES)
     if len(dense) == 1:
-        return dense
+        return dense, shares
     centres_m = [blocks.points_m[which].mean(axis=0, keepdims=True) for which in dense[::4]]
     # Adding a distance makes the thinning even for 20 km around, rather than dense in the middle.
-    return dense + [neighbours(blocks, at, size_m, _PATCH_BLOCKS // 2, 20_000) for at in centres_m]
+    wide = [neighbours(blocks, at, size_m, _PATCH_BLOCKS // 2, 20_000) for at in centres_m]
+    return dense + wide, np.append(shares, np.ones(len(wide)))
 
 
 def _cost(covariance: Covariance, blocks: Blocks, drift: Drift) -> float:

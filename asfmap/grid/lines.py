@@ -11,23 +11,26 @@ _GAP_BLOCKS = 6.0  # a longer step is a break in the track
 
 
 def held_out_groups(
-    visits_m: np.ndarray, track: np.ndarray, first_visit: np.ndarray, size_m: float
+    visits_m: np.ndarray, track: np.ndarray, cell: np.ndarray, size_m: float
 ) -> tuple[np.ndarray, str]:
-    """Number each block by the line that first passed it, and say "lines".
+    """Number each visit to a cell by its line, and say "lines".
 
+    A line that mostly retraces earlier ones counts as those, or its twin would vouch for it.
     A survey without several lines, such as one channel or scattered points, is cut into squares
     instead, and the answer is "blocks".
     """
-    line = _straight_lines(visits_m, track, size_m)[first_visit]
-    _, line, length = np.unique(line, return_inverse=True, return_counts=True)
-    long = length[length >= _LINE_BLOCKS]
-    if len(long) >= 4 and long.sum() > len(line) / 2 and long.max() < len(line) / 2:
-        return line, "lines"
-    points_m = visits_m[first_visit]
+    line = _straight_lines(visits_m, track, size_m)
+    _, first, cell = np.unique(cell, return_index=True, return_inverse=True)
+    length = np.bincount(line[first], minlength=line[-1] + 1)  # in cells that it was first to pass
+    long = length >= _LINE_BLOCKS
+    if long.sum() >= 4 and length[long].sum() > len(first) / 2 and length.max() < len(first) / 2:
+        earlier = line[first][cell]
+        fresh = np.bincount(line, line == earlier) > np.bincount(line) / 2
+        return np.where((long & fresh)[line], line, earlier), "lines"
+    points_m = visits_m[first]
     side_m = np.clip(np.ptp(points_m, axis=0).max() / 5, size_m / 2, _LINE_BLOCKS * size_m)
     square = np.floor((points_m - points_m.min(axis=0)) / side_m).astype(int)
-    key = square[:, 0] * (square[:, 1].max() + 1) + square[:, 1]
-    return np.unique(key, return_inverse=True)[1], "blocks"
+    return (square[:, 0] * (square[:, 1].max() + 1) + square[:, 1])[cell], "blocks"
 
 
 def _straight_lines(visits_m: np.ndarray, track: np.ndarray, size_m: float) -> np.ndarray:
@@ -48,4 +51,4 @@ def _straight_lines(visits_m: np.ndarray, track: np.ndarray, size_m: float) -> n
         legs = np.diff(corners[:, 0] + 1j * corners[:, 1])
         sharp = np.abs(np.angle(legs[1:] * legs[:-1].conj())) > np.pi / 4
         starts[corners[1:-1, 2][sharp].astype(int)] = True
-    return np.cumsum(starts)
+    return np.cumsum(starts) - 1

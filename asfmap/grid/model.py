@@ -73,7 +73,7 @@ def fit_model(signal: Signal, grid: Grid, mapped: np.ndarray) -> Model:
         structure = fit_covariance(prior, blocks, drift, reduction.size_m)
     else:
         source_m = tuple(plane.project(*signal.transmitter).tolist()) if signal.transmitter else None
-        prior = prior_covariance(source_m, reduction.held_out_by == "lines")
+        prior = prior_covariance(source_m)
         structure = fit_covariance(prior, blocks, drift, reduction.size_m)
     return Model(signal.method, reduction, drift, node_drift, nodes_m, structure)
 

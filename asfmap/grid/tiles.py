@@ -79,17 +79,29 @@ def neighbours(
     return np.arange(len(blocks)) if count >= len(blocks) else np.sort(np.argpartition(cost, count)[:count])
 
 
-def patches(points_m: np.ndarray, max_size: int, max_count: int) -> list[np.ndarray]:
-    """Compact sets of points of equal size; where there are too many, an even spread of them."""
+def patches(blocks: Blocks, max_size: int, max_count: int) -> tuple[list[np.ndarray], np.ndarray]:
+    """Compact sets of blocks that stand for the survey, and each one's share, which averages 1.
+
+    Where there are too many, rough ones are likelier to be kept and count for less. An even draw
+    could miss the few places where a map's errors are made.
+    """
 
     def split(which: np.ndarray, parts: int) -> list[np.ndarray]:
         if parts == 1:
-            return [which]
-        axis = np.ptp(points_m[which], axis=0).argmax()
-        which = which[np.argsort(points_m[which, axis], kind="stable")]
+            return [np.sort(which)]
+        axis = np.ptp(blocks.points_m[which], axis=0).argmax()
+        which = which[np.argsort(blocks.points_m[which, axis], kind="stable")]
         cut = len(which) * (parts // 2) // parts
         return split(which[:cut], parts // 2) + split(which[cut:], parts - parts // 2)
 
-    found = split(np.arange(len(points_m)), -(-len(points_m) // max_size))
-    count = min(len(found), max_count)
-    return [found[int((index + 0.5) * len(found) / count)] for index in range(count)]
+    found = split(np.arange(len(blocks)), -(-len(blocks) // max_size))
+    if len(found) <= max_count:
+        return found, np.ones(len(found))
+    # Blocks are in the order of their cells, so most of these differences are between neighbours.
+    roughness = np.array([np.mean(np.diff(blocks.asf_us[which]) ** 2) for which in found]) + 1e-12
+    order = np.argsort(roughness, kind="stable")
+    chance = (roughness / roughness.mean() + 1)[order]
+    draws = np.searchsorted(chance.cumsum(), (np.arange(max_count) + 0.5) * chance.sum() / max_count)
+    drawn, times = np.unique(draws, return_counts=True)
+    shares = times / chance[drawn]
+    return [found[index] for index in order[drawn]], shares / shares.mean()

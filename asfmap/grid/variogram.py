@@ -16,7 +16,7 @@ def variogram(
 ) -> dict[str, list[float]]:
     """Half the mean squared difference by distance, measured and expected for the same pairs."""
     pairs = []
-    for which in patches(blocks.points_m, 700, 6):
+    for which in patches(blocks, 700, 6)[0]:
         part = blocks[which]
         distance_m = pdist(part.points_m)
         if isinstance(structure, Smoothness):
