@@ -124,17 +124,18 @@ def build_samples(survey: Survey) -> Samples:
 
 
 def examine(survey: Survey, account: Account) -> Samples | None:
-    """Make what samples can be made, and leave the problems in `account`."""
+    """The samples, or None with every problem that was found left in `account`."""
     if not survey.tracks:
         account.problems.append(f"{survey.source} has no [[tracks]]. Add one for each outing.")
     basis, parts = _read_tracks(survey, account)
+    joined = tracks.join_tracks(parts) if parts else None
+    del parts  # a national survey cannot be held twice
     weather = None
     with account.noting():
         basis, weather = _read_reference(survey, basis, account)
-    if not parts:
+    if not joined:
         return None
-    outings, epochs, repeats = tracks.join_tracks(parts)
-    del parts
+    outings, epochs, repeats = joined
     if weather:
         adjust.apply_correction(epochs, outings, weather)
     adjust.settle_cycles(epochs, outings, basis)
@@ -142,7 +143,7 @@ def examine(survey: Survey, account: Account) -> Samples | None:
     account.problems += problems
     with account.noting():
         findings.report_losses(epochs, outings, basis.ids, str(survey.source))
-    if problems:
+    if account.problems:
         return None
     heading = adjust.judge_heading(epochs, basis, remove=survey.corrections.remove_heading_error)
     crossovers, crossed = levelling.level_tracks(

@@ -13,7 +13,7 @@ from asfmap.physics.geodesy import range_and_bearing
 from asfmap.samples import clocks, motion, screening
 from asfmap.samples.blocks import plane_of, reduce_tracks
 from asfmap.samples.findings import name_some, number
-from asfmap.samples.records import Epochs, Flag, Outing, columns, mark, name_files
+from asfmap.samples.records import Epochs, Flag, Outing, columns, mark, name_files, runs
 from asfmap.samples.reference import Weather
 from asfmap.samples.screening import CYCLE_US
 
@@ -30,11 +30,11 @@ _MIN_ASF_US, _MAX_EXCESS_US = -1.0, 4.5  # land only delays, and not this far be
 
 def apply_correction(epochs: Epochs, outings: list[Outing], weather: Weather) -> None:
     """Turn the TOA logs' measured ASF into spatial ASF."""
-    rows = np.array([bool(outing.entry.loran) for outing in outings])[epochs.track]
-    correction_us = np.zeros(epochs.asf_us.shape)
-    correction_us[rows] = weather.correction_us(epochs.time[rows])
-    mark(epochs.flags, np.isnan(correction_us), Flag.NO_CORRECTION)
-    epochs.asf_us -= correction_us
+    for rows in runs(epochs.track):
+        if outings[epochs.track[rows.start]].entry.loran:
+            correction_us = weather.correction_us(epochs.time[rows])
+            mark(epochs.flags[rows], np.isnan(correction_us), Flag.NO_CORRECTION)
+            epochs.asf_us[rows] -= correction_us
 
 
 def judge_correction(
@@ -148,16 +148,14 @@ def judge_latency(
             "disagrees": bool(disagrees),
         }
         if disagrees and abs(off_s) > _MAX_LATENCY_S:
-            # The fit is linear, so over many seconds the logs' ends are the finer measure.
-            late_s = outing.shift_s if abs(outing.shift_s / off_s - 1) < 0.2 else off_s
-            problems.append(_clock_problem(outing, late_s, "its lines and turns show"))
+            problems.append(_clock_problem(outing, off_s, "its lines and turns show"))
         elif not found and abs(abs(outing.shift_s) - clocks.GPS_LEAD_S) <= 1:
             problems.append(_clock_problem(outing, outing.shift_s, "both ends of the logs show"))
         elif disagrees:
             log.warning(
                 f"Reciprocal lines of {outing.name} show a latency of "
-                f"{outing.entry.latency_s + off_s:.1f} ± {error_s:.1f} s, but latency_s is "
-                f"{outing.entry.latency_s:g}. Set latency_s, after checking lever_arm_m: an "
+                f"{outing.entry.latency_s + off_s:.1f} ± {max(error_s, 0.1):.1f} s, but "
+                f"latency_s is {outing.entry.latency_s:g}. Set it, after checking lever_arm_m: an "
                 "antenna further aft than declared looks the same."
             )
     return findings, problems

@@ -1,6 +1,6 @@
 """Refusing logs whose clocks disagree, and naming the likely offset."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,6 +22,9 @@ _LAG_S = 60.0  # the ship moves a few hundred metres, and the ASF hardly at all
 _MIN_PAIRS = 10
 _MAX_MISFIT = 0.15  # of the minutes; spikes and interference spoil a few per cent
 _USUAL_LEVEL_US = CYCLE_US / 2  # from the expected ASF
+_ROUGH_US = 0.04  # a minute's usual change from noise and the field
+_MIN_GAIN = 4.0  # in the mean square of that change
+_MIN_DRIFT_S = 25.0  # a smaller offset is left to the latency fit, which is finer
 _STATION_REACH_S = 300.0  # half the correction's window
 _CHECK_CLOCKS = (
     "Check that the files belong together, and correct a wrong clock with time_scale or "
@@ -76,79 +79,118 @@ def common_shift_s(time_s: np.ndarray, other_s: np.ndarray) -> float:
     return float(start_s + end_s) / 2 if abs(start_s - end_s) <= 1 else 0.0
 
 
-def check_ship_clock(
-    receiver: Receiver,
-    time_s: np.ndarray,
-    toa_us: np.ndarray,
-    fixes: Fixes,
-    names: tuple[str, str],
-    *,
-    free_clock: bool,
-) -> None:
+@dataclass(frozen=True)
+class Minutes:
+    """Minutes spread through a TOA log, over which each TOA must follow its range."""
+
+    receiver: Receiver
+    fixes: Fixes
+    time_s: np.ndarray  # every minute's start, and then every minute's end
+    toa_us: np.ndarray
+    free_clock: bool
+
+    @classmethod
+    def of(
+        cls, receiver: Receiver, fixes: Fixes, time_s: np.ndarray, toa_us: np.ndarray, free: bool
+    ) -> "Minutes":
+        """From a whole log."""
+        rows = np.r_[spread_out(np.arange(len(time_s))), len(time_s) - 1]
+        rows = np.r_[rows, np.searchsorted(time_s, time_s[rows] + _LAG_S).clip(max=len(time_s) - 1)]
+        return cls(receiver, fixes, time_s[rows], toa_us[rows], free)
+
+    def _reading(self, offset_s: float) -> Reading:
+        lat, lon, _ = self.fixes.at(self.time_s + offset_s)
+        return Reading(self.receiver, self.toa_us, lat, lon, self.free_clock)
+
+    def judge(self, offset_s: float) -> tuple[float, float, float]:
+        """The share with a position, the share that misfits, and how unusual the ASF's level is."""
+        reading = self._reading(offset_s)
+        if np.isnan(reading.lat).all():
+            return 0.0, 1.0, np.inf
+        asf_us = reading.asf_us()
+        change_us = _changes_us(asf_us)
+        (lat, to_lat), (lon, to_lon) = np.split(reading.lat, 2), np.split(reading.lon, 2)
+        sailed_us = np.hypot(*offsets_m(lat, lon, to_lat, to_lon)) / SPEED_OF_LIGHT_M_PER_US
+        # Noise, and a field far steeper than any real one, stay within this.
+        beyond = (change_us > 0.3 + 0.4 * sailed_us[:, None]).any(axis=1).sum()
+        known = np.isfinite(change_us).any(axis=1).sum()
+        level_us = np.abs(medians(asf_us) - (0 if self.free_clock else expected_asf_us(0)))
+        misfit = beyond / known if known >= _MIN_PAIRS else 0.0
+        return np.isfinite(reading.lat).mean(), misfit, np.nan_to_num(level_us).max()
+
+    def drift_s(self) -> float:
+        """An offset of minutes at which the turns fit far better; 0 if there is none."""
+
+        def roughness(offset_s: float) -> np.ndarray:
+            # The median over the transmitters hides spikes, which each has on its own.
+            return np.minimum(medians(_changes_us(self._reading(offset_s).asf_us()).T), 1.0) ** 2
+
+        def gain(offset_s: float) -> float:
+            then = roughness(offset_s)
+            both = np.isfinite(now + then)
+            if both.sum() < _MIN_PAIRS or np.mean(now[both]) < _ROUGH_US**2:
+                return 0.0
+            return np.mean(now[both]) / (np.mean(then[both]) + 1e-9)
+
+        now = roughness(0.0)
+        if not gain(0.0):
+            return 0.0
+        coarse_s = max(np.arange(-900.0, 901, 20), key=gain)
+        best_s = max(coarse_s + np.arange(-15, 16), key=gain)
+        return best_s if gain(best_s) > _MIN_GAIN and abs(best_s) > _MIN_DRIFT_S else 0.0
+
+
+def _changes_us(asf_us: np.ndarray) -> np.ndarray:
+    """The size of each minute's change, less any slip."""
+    change_us = np.subtract(*np.split(asf_us, 2))
+    return np.abs(change_us - CYCLE_US * np.round(change_us / CYCLE_US))
+
+
+def check_ship_clock(minutes: Minutes, names: tuple[str, str]) -> None:
     """Refuse a TOA log that its positions fit much better, or only, at another time."""
-    rows = spread_out(np.arange(len(time_s)))
-    later = np.searchsorted(time_s, time_s[rows] + _LAG_S).clip(max=len(time_s) - 1)
-    rows = np.r_[rows, later]
-    probe = Reading(receiver, toa_us[rows], time_s[:0], time_s[:0], free_clock)
+    time_s, fixes_s = minutes.time_s, minutes.fixes.time_s
+    overlap = time_s[0] <= fixes_s[-1] and fixes_s[0] <= time_s[-1]
+    spans = (
+        f"{names[0]} runs from {_describe_span(time_s)}, "
+        f"and {names[1]} from {_describe_span(fixes_s)}"
+    )
+    if offset_s := _plain_offset_s(minutes, overlap=overlap) or minutes.drift_s():
+        cause = explain_offset(offset_s, "loran_format", "positions_format")
+        raise InputError(f"The logs' clocks disagree. {spans}. {cause}")
+    if not overlap:
+        raise InputError(f"The logs do not overlap. {spans}. {_CHECK_CLOCKS}")
+    _, misfit, level_us = minutes.judge(0.0)
+    if misfit > _MAX_MISFIT and level_us < PLAUSIBLE_US:  # a wilder level has another cause
+        raise InputError(f"The TOAs do not follow the ship's motion. {spans}. {_CHECK_CLOCKS}")
 
-    def judge(offset_s: float) -> tuple[float, float, float]:
-        lat, lon, _ = fixes.at(time_s[rows] + offset_s)
-        covered = float(np.isfinite(lat).mean())
-        return (covered, *_misfits(replace(probe, lat=lat, lon=lon))) if covered else (0, 1, np.inf)
 
-    covered, misfit, level_us = judge(0.0)
-    ends_s = np.round(fixes.time_s[[0, -1]] - time_s[[0, -1]])
+def _plain_offset_s(minutes: Minutes, *, overlap: bool) -> float:
+    """The time zone, rollover or gap between the logs' ends that mends a misfit; else 0."""
+    covered, misfit, level_us = minutes.judge(0.0)
+    ends_s = np.round(minutes.fixes.time_s[[0, -1]] - minutes.time_s[[0, -1]])
     offsets_s = np.r_[_USUAL_OFFSETS_S, ends_s]
     suspects = np.full(len(offsets_s), True)
     if misfit <= _MAX_MISFIT and level_us < _USUAL_LEVEL_US:
         # Evenly timed lines fit again a whole number of lines later: only the ends can tell.
         suspects = _matches_both_ends(offsets_s, ends_s) & (covered < 0.95)
         if not suspects.any():
-            return
-    trials = np.array([judge(offset_s) for offset_s in offsets_s])
-    fitting = suspects & (trials[:, 1] <= _MAX_MISFIT / 2) & (trials[:, 2] < _USUAL_LEVEL_US)
-    if misfit <= _MAX_MISFIT:
-        fitting &= trials[:, 0] > covered - 0.02
-    spans = (
-        f"{names[0]} runs from {_describe_span(time_s)}, "
-        f"and {names[1]} from {_describe_span(fixes.time_s)}"
-    )
-    overlap = time_s[0] <= fixes.time_s[-1] and fixes.time_s[0] <= time_s[-1]
-    if fitting.any() or (not overlap and trials[:-2, 0].max() > 0.5):
-        share = trials[:, 0] * fitting if fitting.any() else trials[:-2, 0]
-        cause = explain_offset(
-            offsets_s[np.argmax(share >= share.max() - 0.02)], "loran_format", "positions_format"
-        )
-        raise InputError(f"The logs' clocks disagree. {spans}. {cause}")
-    if not overlap:
-        raise InputError(f"The logs do not overlap. {spans}. {_CHECK_CLOCKS}")
-    if covered and misfit > _MAX_MISFIT and level_us < PLAUSIBLE_US:
-        raise InputError(f"The TOAs do not follow the ship's motion. {spans}. {_CHECK_CLOCKS}")
+            return 0.0
+    shares, misfits, levels_us = np.array([minutes.judge(offset_s) for offset_s in offsets_s]).T
+    fitting = suspects & (misfits <= _MAX_MISFIT / 2) & (levels_us < _USUAL_LEVEL_US)
+    fitting &= (misfit > _MAX_MISFIT) | (shares > covered - 0.02)
+    if misfit <= _MAX_MISFIT and level_us >= _USUAL_LEVEL_US:
+        fitting &= levels_us < level_us / 2  # a level on the border is no evidence
+    if not fitting.any() and not overlap:
+        fitting = (shares > 0.5) & np.isin(offsets_s, _USUAL_OFFSETS_S)
+    if not fitting.any():
+        return 0.0
+    return offsets_s[np.argmax(fitting & (shares >= shares[fitting].max() - 0.02))]
 
 
 def _matches_both_ends(offsets_s: np.ndarray, ends_s: np.ndarray) -> np.ndarray:
     """Which offsets are time zones that take one log's start and end near the other's."""
     near = np.abs(ends_s - offsets_s[:, None]).max(axis=1) < np.abs(offsets_s) / 2
     return near & (np.abs(offsets_s) >= 3600) & (offsets_s % 1800 == 0)
-
-
-def _misfits(pairs: Reading) -> tuple[float, float]:
-    """The share of minutes in which the TOA fails to follow the range, and the ASF's oddness.
-
-    The first half of the rows holds each minute's start, and the second half its end.
-    """
-    asf_us = pairs.asf_us()
-    (lat, to_lat), (lon, to_lon) = np.split(pairs.lat, 2), np.split(pairs.lon, 2)
-    change_us = np.subtract(*np.split(asf_us, 2))
-    change_us = np.abs(change_us - CYCLE_US * np.round(change_us / CYCLE_US))
-    sailed_us = np.hypot(*offsets_m(lat, lon, to_lat, to_lon)) / SPEED_OF_LIGHT_M_PER_US
-    # Noise, and a field far steeper than any real one, stay within this.
-    beyond = (change_us > 0.3 + 0.4 * sailed_us[:, None]).any(axis=1)
-    known = np.isfinite(change_us).any(axis=1)
-    level_us = np.nan_to_num(
-        np.abs(medians(asf_us) - (0 if pairs.free_clock else expected_asf_us(0)))
-    ).max()
-    return (beyond.sum() / known.sum() if known.sum() >= _MIN_PAIRS else 0.0), float(level_us)
 
 
 def within(time_s: np.ndarray, other_s: np.ndarray, reach_s: float) -> np.ndarray:

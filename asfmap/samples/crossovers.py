@@ -22,7 +22,7 @@ _MIN_FOR_AVERAGING = 8  # crossings; fewer cannot show which width is best
 _MIN_BIAS_US = 0.01
 _AGREEMENT_SIGMAS = 3.5
 _MIN_SCATTER_US = 0.001
-_FALSE_ALARM = 0.005  # the chance of moving any track of a survey that has no biases
+_FALSE_ALARM = 0.001  # the chance of moving any track of a survey that has no biases
 _HUBER = 2.0  # standard deviations beyond which a crossing loses weight
 
 

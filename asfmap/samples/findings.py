@@ -136,6 +136,6 @@ def tabulate(epochs: Epochs, outings: list[Outing], ids: list[str]) -> pd.DataFr
         "lon": epochs.lon,
     }
     for k, id in enumerate(ids):
-        table[f"asf_{id}"] = np.ascontiguousarray(epochs.asf_us[:, k])
+        table[f"asf_{id}"] = epochs.asf_us[:, k]
         table[f"flag_{id}"] = pd.Categorical.from_codes(epochs.flags[:, k], FLAG_NAMES)
     return pd.DataFrame(table, copy=False)

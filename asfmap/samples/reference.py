@@ -1,7 +1,6 @@
 """A reference station's logs, taken in piece by piece, of which little is kept."""
 
 import logging
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,13 +20,13 @@ _MAX_WEATHER_US = 2.0  # seasons move the ASF of a long land path by 1 µs or so
 _MIN_DIAGNOSED = 10  # epochs; a shorter piece may be all spikes
 
 
-@dataclass(frozen=True)
 class Weather:
     """The station's cleaned temporal ASF, NaN where flagged, and its counts by flag."""
 
-    time: np.ndarray
-    temporal_us: np.ndarray
-    findings: dict[str, Any]
+    def __init__(self, time: np.ndarray, temporal_us: np.ndarray, findings: dict[str, Any]) -> None:
+        self._time, self._temporal_us, self.findings = time, temporal_us, findings
+        time_s = to_seconds(time)
+        self._corrections = [station.CentredCorrection.of(time_s, x) for x in temporal_us.T]
 
     @classmethod
     def unknown(cls, transmitters: int) -> "Weather":
@@ -35,19 +34,17 @@ class Weather:
         return cls(np.zeros(0, "datetime64[ns]"), np.zeros((0, transmitters)), {})
 
     def correction_us(self, time: np.ndarray) -> np.ndarray:
-        """The centred correction at some times."""
-        return station.centred_correction_us(
-            to_seconds(self.time), self.temporal_us, to_seconds(time)
-        )
+        """The centred correction at some times, with a column per transmitter."""
+        time_s = to_seconds(time)
+        return np.column_stack([correction.at(time_s) for correction in self._corrections])
 
     def tabulate(self, ids: list[str]) -> pd.DataFrame:
         """The temporal ASF and the correction at each of the station's epochs."""
-        correction_us = self.correction_us(self.time)
-        table = {"time": self.time}
+        table, time_s = {"time": self._time}, to_seconds(self._time)
         for k, id in enumerate(ids):
-            table[f"temporal_{id}"] = self.temporal_us[:, k]
-            table[f"correction_{id}"] = correction_us[:, k]
-        return pd.DataFrame(table)
+            table[f"temporal_{id}"] = self._temporal_us[:, k]
+            table[f"correction_{id}"] = self._corrections[k].at(time_s)
+        return pd.DataFrame(table, copy=False)
 
 
 class StationLog:
@@ -74,7 +71,7 @@ class StationLog:
             np.where(np.isnan(self._given_us), usual_us, self._given_us), min_snr_db
         )
         none = np.zeros((0, len(self._ids)))
-        self._kept = [(np.zeros(0, "datetime64[ns]"), none, none)]
+        self._kept = [(np.zeros(0, "datetime64[ns]"), none, none.astype(np.float32))]
         self._minutes_s = [np.zeros(0)]
 
     def add(self, table: pd.DataFrame, where: str) -> None:
@@ -91,7 +88,7 @@ class StationLog:
         if np.isnan(self._given_us).any():
             self._mean.add(time_s, asf_us, snr_db)
         near = clocks.within(time_s, self._ship_s, station.HISTORY_S)
-        self._kept.append((time[near], asf_us[near], snr_db[near]))
+        self._kept.append((time[near], asf_us[near], snr_db[near].astype(np.float32)))
         self._minutes_s.append(clocks.minutes_s(time_s))
 
     def logged_s(self) -> np.ndarray:
@@ -106,6 +103,7 @@ class StationLog:
     def _near_ship(self, nominal_us: dict[str, float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Time, raw temporal ASF and SNR, each epoch once."""
         time, asf_us, snr_db = map(np.concatenate, zip(*self._kept, strict=True))
+        self._kept = [(time, asf_us, snr_db)]  # frees the pieces
         if not (time[1:] > time[:-1]).all():  # files may overlap, or hold a transmitter each
             merged = pd.DataFrame(np.hstack([asf_us, snr_db])).groupby(time).first()
             time, (asf_us, snr_db) = merged.index.to_numpy(), np.hsplit(merged.to_numpy(), 2)
@@ -114,7 +112,7 @@ class StationLog:
     def weather(self, nominal_us: dict[str, float]) -> Weather:
         """The temporal ASF around the tracks, screened as a ship's samples are."""
         time, temporal_us, snr_db = self._near_ship(nominal_us)
-        temporal_us, flags, cycles = station.clean(
+        flags, cycles = station.clean(
             temporal_us, snr_db, self._min_snr_db, np.zeros(len(self._ids))
         )
         self._judge_level(temporal_us)

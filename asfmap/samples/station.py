@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from asfmap.samples import screening
-from asfmap.samples.navigation import bracket
 from asfmap.samples.records import Flag, mark
 from asfmap.samples.screening import CYCLE_US, MAD_TO_SIGMA, MAX_ASF_US
 
@@ -18,14 +17,14 @@ _OUTLIER_MADS = 3.0
 MAX_AGE_S = 600.0  # of the newest measurement in a broadcast correction
 HISTORY_S = 3600.0  # how much of the station's log is needed on either side of a track
 _MAX_GAP_S = WINDOW_S / 2  # in a longer gap some windows would be under half full
-_WINDOW_CELLS = 1_000_000  # gathered at once
+_WINDOW_CELLS = 100_000  # gathered at once; this many stay in the processor's cache
 
 
 def clean(
     asf_us: np.ndarray, snr_db: np.ndarray, min_snr_db: float | None, expected_us: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Screen the station's measured ASF as a ship's: values (NaN if flagged), flags and cycles."""
-    asf_us, flags = asf_us.copy(), np.zeros(asf_us.shape, np.int8)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Screen the station's ASF in place as a ship's, to NaN where flagged: flags and cycles."""
+    flags = np.zeros(asf_us.shape, np.int8)
     mark(flags, np.isnan(asf_us), Flag.NOT_HEARD)
     mark(flags, screening.low_snr(snr_db, min_snr_db), Flag.LOW_SNR)
     cycles = screening.screen(asf_us, flags, np.zeros(len(asf_us)))
@@ -35,7 +34,7 @@ def clean(
             slip = screening.cycles_off(level_us, expected_us[k])
             asf_us[:, k] -= slip * CYCLE_US
             cycles[:, k] += slip
-    return asf_us, flags, cycles
+    return flags, cycles
 
 
 @dataclass
@@ -51,7 +50,8 @@ class LongTermMean:
 
     def add(self, time_s: np.ndarray, asf_us: np.ndarray, snr_db: np.ndarray) -> None:
         """Take in a stretch of measured ASF, in time order."""
-        asf_us = clean(asf_us, snr_db, self.min_snr_db, self.expected_us)[0]
+        asf_us = asf_us.copy()
+        clean(asf_us, snr_db, self.min_snr_db, self.expected_us)
         minutes = pd.DataFrame(asf_us).groupby(time_s // RENEWAL_S).mean()
         if not self._minutes:  # later pieces must settle on the same cycle
             level_us = minutes.median().to_numpy()
@@ -87,28 +87,39 @@ def _row_medians(padded: np.ndarray, count: np.ndarray) -> np.ndarray:
     return np.take_along_axis(np.sort(padded), middle, axis=1).mean(axis=1, keepdims=True)
 
 
-def centred_correction_us(
-    station_s: np.ndarray, temporal_us: np.ndarray, time_s: np.ndarray
-) -> np.ndarray:
-    """A survey's correction from the cleaned temporal ASF; NaN in a gap of the station's log."""
-    correction_us = np.full((len(time_s), temporal_us.shape[1]), np.nan)
-    minutes = pd.unique(time_s // RENEWAL_S)
-    marks_s = np.union1d(minutes, minutes + 1) * RENEWAL_S
-    for k, values_us in enumerate(temporal_us.T):
-        known_s, values_us = station_s[np.isfinite(values_us)], values_us[np.isfinite(values_us)]
-        if not len(known_s) or not len(time_s):
-            continue
+@dataclass(frozen=True)
+class CentredCorrection:
+    """A survey's correction for one transmitter, which may use the minutes to come."""
+
+    marks_s: np.ndarray
+    means_us: np.ndarray
+    spells_s: np.ndarray  # the start and end of each unbroken spell of the log, in one row
+
+    @classmethod
+    def of(cls, station_s: np.ndarray, temporal_us: np.ndarray) -> "CentredCorrection":
+        """From the cleaned temporal ASF, which is NaN where flagged."""
+        good = np.isfinite(temporal_us)
+        known_s, values_us = station_s[good], temporal_us[good]
+        if not len(known_s):
+            return cls(known_s, values_us, known_s)
+        minutes = pd.unique(known_s // RENEWAL_S)
+        reach = WINDOW_S / 2 / RENEWAL_S
+        marks_s = np.unique(minutes[:, None] + np.arange(-reach, reach + 1)) * RENEWAL_S
         means_us = _window_means(known_s, values_us, marks_s - WINDOW_S / 2)
-        filled = np.isfinite(means_us)
-        if not filled.any():
-            continue
-        interval_s = np.median(np.diff(known_s)) if len(known_s) > 1 else 0.0
-        max_gap_s = float(np.clip(1.5 * interval_s, _MAX_GAP_S, WINDOW_S))
+        steps_s = np.diff(known_s, append=known_s[-1])
+        gaps = np.flatnonzero(steps_s > np.clip(1.5 * np.median(steps_s), _MAX_GAP_S, WINDOW_S))
         # A log that starts or stops with the ship's must not cost its first or last seconds.
-        reach_s = np.r_[known_s[0] - RENEWAL_S, known_s, known_s[-1] + RENEWAL_S]
-        covered = np.isfinite(bracket(reach_s, time_s, max_gap_s)[2])
-        correction_us[covered, k] = np.interp(time_s[covered], marks_s[filled], means_us[filled])
-    return correction_us
+        starts_s = np.r_[known_s[0] - RENEWAL_S, known_s[gaps + 1]]
+        ends_s = np.r_[known_s[gaps], known_s[-1] + RENEWAL_S]
+        filled = np.isfinite(means_us)
+        return cls(marks_s[filled], means_us[filled], np.c_[starts_s, ends_s + 1e-3].ravel())
+
+    def at(self, time_s: np.ndarray) -> np.ndarray:
+        """The correction in µs; NaN in a gap of the station's log."""
+        if not len(self.marks_s):
+            return np.full(len(time_s), np.nan)
+        covered = np.searchsorted(self.spells_s, time_s, side="right") % 2 == 1
+        return np.where(covered, np.interp(time_s, self.marks_s, self.means_us), np.nan)
 
 
 def broadcast_correction_us(

@@ -61,7 +61,9 @@ def measure_track(
     toa_us = columns(toa, "toa", basis.ids)
     weak = screening.low_snr(columns(toa, "snr", basis.ids), settings.min_snr_db)
     strong_us = np.where(weak, np.nan, toa_us)
-    clocks.check_ship_clock(receiver, time_s, strong_us, fixes, names, free_clock=free_clock)
+    clocks.check_ship_clock(
+        clocks.Minutes.of(receiver, fixes, time_s, strong_us, free_clock), names
+    )
     lat, lon, heading_deg, position_flags = locate_antenna(fixes, time_s, entry.lever_arm_m)
     reading = diagnose.Reading(receiver, strong_us, lat, lon, free_clock)
     diagnose.check_toa(reading, names[0], entry.loran_format.toa_unit)

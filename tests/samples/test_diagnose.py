@@ -89,6 +89,13 @@ def test_gps_time_is_found_from_the_turns_alone(refusal):
     assert "stamped 18 s later than the positions. GPS time" in refusal(sim)
 
 
+def test_a_clock_minutes_off_is_found_from_one_turn(refusal):
+    sim = Simulation(noise_us=0.02)
+    day = sim.sail("day", [(0, -9000), (0, 0), (9000, 0)])
+    day.toa = day.toa[300:-400].assign(time=lambda toa: toa.time + pd.Timedelta("130s"))
+    assert "time_offset_s = -130 in loran_format" in refusal(sim)
+
+
 def test_gps_time_on_one_straight_line_is_found_from_the_logs_ends(refusal):
     sim = Simulation(noise_us=0.02)
     sim.sail("day", [(0, 0), (6000, 0)]).toa["time"] += pd.Timedelta("18s")

@@ -6,7 +6,7 @@ import pytest
 
 from asfmap.logs.survey_file import load_survey
 from asfmap.samples.reference import StationLog
-from asfmap.samples.station import centred_correction_us
+from asfmap.samples.station import CentredCorrection
 from tests.simulate import Simulation, breeze, lawnmower, write_table
 
 TOAS = ["toa_A", "toa_B", "toa_C"]
@@ -19,8 +19,8 @@ def test_the_correction_is_the_ten_minute_mean_without_outliers():
     window = values_us[(time_s >= 900) & (time_s < 1500)]
     off = np.abs(window - np.median(window))
     expected_us = window[off <= 3 * 1.4826 * np.median(off)].mean()
-    found_us = centred_correction_us(time_s, values_us[:, None], np.array([1200.0]))
-    assert found_us[0, 0] == pytest.approx(expected_us)
+    found_us = CentredCorrection.of(time_s, values_us).at(np.array([1200.0]))
+    assert found_us[0] == pytest.approx(expected_us)
     assert abs(expected_us - window.mean()) > 0.005
 
 
