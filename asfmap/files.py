@@ -1,4 +1,4 @@
-"""Writing one file so that a failed run leaves the earlier one whole."""
+"""Writing one file safely: its name, the text in it, and its taking an earlier one's place."""
 
 import os
 import re
@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from asfmap.errors import InputError
 
 
 def safe_name(text: str) -> str:
@@ -16,6 +18,18 @@ def safe_name(text: str) -> str:
     """
     name = re.sub(r"[^\w.-]+", "_", text).strip("._-")
     return name.encode()[:120].decode(errors="ignore") or "survey"
+
+
+def printable(text: str) -> str:
+    """Replace what would drive a terminal or break an XML file: control codes and stray bytes."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "?", text)
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse, before any work, a path that cannot become a folder."""
+    for path in (folder, *folder.parents):
+        if path.is_file():
+            raise InputError(f"{path} is a file, where a folder is needed. Give another path.")
 
 
 def flush_to_disk(path: Path) -> None:

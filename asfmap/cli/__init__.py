@@ -1,6 +1,7 @@
 """The command line. Commands import their work when run, so that ``--help`` stays quick."""
 
 import os
+import signal
 import sys
 from typing import Annotated
 
@@ -40,11 +41,13 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 2 for bad input and 1 for any other failure."""
+    # Ending by an exception lets a stopped run clear away its half-made files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(arguments, prog_name="asfmap")
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(0)
     except (AsfmapError, OSError, MemoryError) as error:
-        say(f"error: {error or 'out of memory'}", style="red")
+        say(f"error: {str(error) or 'out of memory'}", style="red")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,19 +1,33 @@
-"""What commands print: data on stdout, and everything else on stderr."""
+"""What the commands share: arguments, data on stdout, and everything else on stderr."""
 
 import json
 import logging
-import re
 import sys
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+from asfmap.files import printable
+
+Map = Annotated[Path, typer.Argument(help="An output folder, a map.nc or a .asfm file.")]
+Survey = Annotated[
+    Path, typer.Argument(help="A survey's folder or survey.toml, or a samples table.")
+]
+Points = Annotated[Path, typer.Argument(help="A table with lat and lon.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Report = Annotated[bool, typer.Option(help="Write report.html.")]
 
 
-def printable(text: str) -> str:
-    """Keep escape sequences in users' text from driving the terminal."""
-    return _CONTROL_CHARACTERS.sub("?", text)
+def cell(value: float | None, form: str = ".1f") -> str:
+    """A number for a table, or a dash for none."""
+    return "-" if value is None else format(value, form)
+
+
+def table(heads: list[str], rows: list[list[str]]) -> str:
+    """Text in aligned columns."""
+    widths = [max(map(len, column)) for column in zip(heads, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (heads, *rows))
 
 
 def say(text: str, style: str | None = None) -> None:

@@ -105,7 +105,9 @@ class _Axis:
             return offsets[: np.searchsorted(offsets, max(needed, RELAX_KM / step_km)) + 1]
 
         before, after = ring(first - places.min()), ring(places.max() - last)
-        self.nodes = np.concatenate([first - before[::-1], np.arange(first, last + 1), last + after])
+        self.nodes = np.concatenate(
+            [first - before[::-1], np.arange(first, last + 1), last + after]
+        )
         self.window = slice(len(before) + span[0] - first, len(before) + span[1] - first + 1)
         cells = np.diff(self.nodes)
         self.cells_km = cells * step_km
@@ -179,12 +181,16 @@ def fit_smoothness(blocks: Blocks, drift: Drift, grid: Grid) -> Smoothness:
         return (log_determinant + (freedom + 4) * np.log(scale2) + pull) / 2, np.sqrt(scale2)
 
     tried = {at: cost(at) for at in (prior, prior + 1)}
-    while (best := min(tried, key=tried.__getitem__)) in (min(tried), max(tried)) and len(tried) < 9:
+    while (best := min(tried, key=tried.__getitem__)) in (min(tried), max(tried)) and len(
+        tried
+    ) < 9:
         at = best + (1 if best == max(tried) else -1)
         tried[at] = cost(at)
     near = sorted(tried, key=lambda at: abs(at - best))[:3]
     curve = np.polyfit(near, [tried[at][0] for at in near], 2)
     if curve[0] > 0:
         best = float(np.clip(-curve[1] / (2 * curve[0]), min(near), max(near)))
-    scale = float(np.exp(np.polyval(np.polyfit(near, np.log([tried[at][1] for at in near]), 2), best)))
+    scale = float(
+        np.exp(np.polyval(np.polyfit(near, np.log([tried[at][1] for at in near]), 2), best))
+    )
     return Smoothness(float(np.exp(best)) * scale, scale)

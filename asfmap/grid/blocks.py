@@ -57,7 +57,9 @@ def reduce_to_blocks(
 ) -> Reduction:
     """Average samples, given in sailing order, in blocks of which `per_cell` span a grid cell."""
     row, column = grid.locate(lat, lon)
-    i, j = (np.floor((index - np.floor(index.min())) * per_cell).astype(int) for index in (row, column))
+    i, j = (
+        np.floor((index - np.floor(index.min())) * per_cell).astype(int) for index in (row, column)
+    )
     cell = i * (j.max() + 1) + j
     # A visit is a stay of one track in one block. Noise is correlated within it, not between.
     starts = np.flatnonzero((np.diff(cell, prepend=-1) != 0) | (np.diff(track, prepend=-1) != 0))

@@ -114,7 +114,9 @@ class Covariance:
             if term.stretch:
                 derivatives.append(slope * along2)
                 if self.has_free_bearing:
-                    turning.append(slope * along * across * ((1 - term.stretch**-2) / term.length_m**2))
+                    turning.append(
+                        slope * along * across * ((1 - term.stretch**-2) / term.length_m**2)
+                    )
         derivatives += [np.sum(turning, axis=0)] if turning else []
         derivatives += [2 * noise, 2 * nugget, 2 * slow][: 3 if self.slow_us else 2]
         return total, derivatives

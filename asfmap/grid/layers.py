@@ -1,7 +1,7 @@
 """From each transmitter's samples to its layer of the map."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -17,10 +17,11 @@ from asfmap.grid.nodes import Grid
 from asfmap.grid.sharpen import coarseness_variance, sharpen
 from asfmap.grid.solve import Solution, blend, make_tasks, solve_tile
 from asfmap.grid.validation import rejects_groundwave, sigma_scale
+from asfmap.grid.variogram import variogram
+from asfmap.workers import Run
 
 log = logging.getLogger(__name__)
 
-Run = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]  # like `map`, perhaps in parallel
 # Water this near a kept sample is surveyed: a third of a wavelength, within which a sample still
 # says most of what there is to know.
 SURVEYED_M = 1000.0
@@ -91,11 +92,14 @@ def describe(layer: Layer) -> dict[str, Any]:
     result = {
         "drift": layer.drift,
         "blocks": len(reduction.blocks),
-        "block_m": round(reduction.size_m, 1),
+        "block_m": round(float(reduction.size_m), 1),
         "noise_ns": _ns(reduction.noise_us),
         "samples_per_independent": round(reduction.samples_per_independent, 1),
         "covariance": _describe_structure(layer.model.structure),
         "held_out": held_out,
+        "variogram": variogram(
+            layer.model.structure, reduction.blocks, layer.solution.detrended_us
+        ),
     }
     if layer.drift == "groundwave":
         change, sigma = layer.solution.coefficients[:, 1].tolist()
@@ -116,7 +120,9 @@ def _finish(
     # The bilinear fit's nodes already serve the interpolation, and PyKrige's stay PyKrige's.
     asf_us = sharpen(solution.asf_us) if signal.method == "kriging" else solution.asf_us
     surveyed = np.zeros(grid.shape, bool)
-    distance_m = KDTree(model.reduction.visited_m).query(model.nodes_m, distance_upper_bound=SURVEYED_M)[0]
+    distance_m = KDTree(model.reduction.visited_m).query(
+        model.nodes_m, distance_upper_bound=SURVEYED_M
+    )[0]
     surveyed[mapped] = np.isfinite(distance_m)
     sigma_us = np.sqrt(variance_us2 + _LEAST_SIGMA_US**2)
     return Layer(asf_us, sigma_us, surveyed, signal.drift, overall, model, solution)

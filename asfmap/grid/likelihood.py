@@ -46,8 +46,14 @@ def fit_covariance(prior: Covariance, blocks: Blocks, drift: Drift, size_m: floa
     def score(values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         pull = stiffness * (values - centre)
         parts = [_score(prior.with_parameters(values), *each) for each in sets]
-        cost, gradient, information = (np.array(part).T @ shares for part in zip(*parts, strict=True))
-        return cost + pull @ (values - centre) / 2, gradient + pull, information + np.diag(stiffness)
+        cost, gradient, information = (
+            np.array(part).T @ shares for part in zip(*parts, strict=True)
+        )
+        return (
+            cost + pull @ (values - centre) / 2,
+            gradient + pull,
+            information + np.diag(stiffness),
+        )
 
     values, damping = centre, 0.1
     cost, gradient, information = score(values)

@@ -72,7 +72,9 @@ def fit_model(signal: Signal, grid: Grid, mapped: np.ndarray) -> Model:
         prior = textbook.prior_variogram(signal.variogram)
         structure = fit_covariance(prior, blocks, drift, reduction.size_m)
     else:
-        source_m = tuple(plane.project(*signal.transmitter).tolist()) if signal.transmitter else None
+        source_m = (
+            tuple(plane.project(*signal.transmitter).tolist()) if signal.transmitter else None
+        )
         prior = prior_covariance(source_m)
         structure = fit_covariance(prior, blocks, drift, reduction.size_m)
     return Model(signal.method, reduction, drift, node_drift, nodes_m, structure)

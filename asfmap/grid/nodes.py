@@ -12,6 +12,8 @@ from asfmap.physics.geodesy import central_longitude, metres_per_degree, wrap_lo
 from asfmap.units import format_length
 
 MAX_NODES = 16_000_000  # 2,000 km square at 500 m
+# A 3 km wave has no structure this fine, so a large grid of it is a unit left out.
+_FINE_M, _MAX_FINE_NODES = 50.0, 100_000
 _SNAP_CELLS = 1e-5  # a point typed to 9 decimals as a node's position is on that node
 
 
@@ -45,16 +47,17 @@ class Grid:
             max(math.ceil(min(extent_m / spacing_m, 1e15) - 1e-9), 1) + 1
             for extent_m in (height_m, span * lon_m)
         )
-        if rows * columns > MAX_NODES:
+        limit = MAX_NODES if spacing_m >= _FINE_M else _MAX_FINE_NODES
+        if rows * columns > limit:
             remedy = (
                 f"Did you mean --spacing {spacing_m:g}km?"
-                if spacing_m <= 50
+                if spacing_m < _FINE_M
                 else "Use a wider --spacing, a smaller --margin or an --area."
             )
             raise InputError(
                 f"A spacing of {format_length(spacing_m)} over {format_length(span * lon_m)} × "
                 f"{format_length(height_m)} needs {rows * columns:,} nodes, and the limit is "
-                f"{MAX_NODES:,}. {remedy}"
+                f"{limit:,}. {remedy}"
             )
         lat_step, lon_step = spacing_m / lat_m, spacing_m / lon_m
         half_height, half_width = lat_step * (rows - 1) / 2, lon_step * (columns - 1) / 2

@@ -103,7 +103,9 @@ def blend(
     coefficients, shares = [], []
     for task, solution in zip(tasks, solutions, strict=True):
         tile = task.tile
-        row, column = (at + s.start for at, s in zip(np.nonzero(task.mapped), tile.window, strict=True))
+        row, column = (
+            at + s.start for at, s in zip(np.nonzero(task.mapped), tile.window, strict=True)
+        )
         weight = tile.weights(row, column)
         sums[:, row, column] += weight, weight * solution.asf_us, weight * solution.variance_us2
         held_out[:, tile.own], detrended_us[tile.own] = solution.held_out, solution.detrended_us

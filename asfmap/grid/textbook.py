@@ -33,7 +33,11 @@ def pykrige_predict(
         blocks.asf_us,
         variogram_model=term.shape,
         # As a list, the first parameter would be read as the full sill.
-        variogram_parameters={"psill": term.sigma_us**2, "range": term.length_m, "nugget": nugget_us2},
+        variogram_parameters={
+            "psill": term.sigma_us**2,
+            "range": term.length_m,
+            "nugget": nugget_us2,
+        },
         drift_terms=["specified"] if drifts else None,
         specified_drift=list(columns.T) if drifts else None,
         exact_values=False,

@@ -32,7 +32,9 @@ class Tile:
 
         def fade(index: np.ndarray, side: range) -> np.ndarray:
             inside = np.minimum(index - side.start, side.stop - 1 - index)
-            return np.sin(np.pi / 2 * np.minimum((inside + _OVERLAP + 0.5) / (2 * _OVERLAP), 1)) ** 2
+            return (
+                np.sin(np.pi / 2 * np.minimum((inside + _OVERLAP + 0.5) / (2 * _OVERLAP), 1)) ** 2
+            )
 
         return fade(row, self.rows) * fade(column, self.columns)
 
@@ -44,8 +46,9 @@ def cut_tiles(
 
     `row` and `column` are the blocks' fractional places on the grid.
     """
-    places = [np.clip(np.rint(at), 0, n - 1) for at, n in zip((row, column), mapped.shape, strict=True)]
-    waiting = [Tile(range(mapped.shape[0]), range(mapped.shape[1]), np.arange(len(row)))]
+    places = np.rint([row, column])
+    on_grid = ((places >= 0) & (mapped.shape > places.T).T).all(axis=0)
+    waiting = [Tile(range(mapped.shape[0]), range(mapped.shape[1]), np.flatnonzero(on_grid))]
     while waiting:
         tile = waiting.pop()
         if not mapped[tile.window].any():
@@ -76,7 +79,11 @@ def neighbours(
     # The power thins a little faster than the distance grows, so the far field has an end.
     cost = np.maximum(distance_m, least_m) / (size_m * 1.8**blocks.level)
     count = int((cost == 0).sum()) + extra
-    return np.arange(len(blocks)) if count >= len(blocks) else np.sort(np.argpartition(cost, count)[:count])
+    return (
+        np.arange(len(blocks))
+        if count >= len(blocks)
+        else np.sort(np.argpartition(cost, count)[:count])
+    )
 
 
 def patches(blocks: Blocks, max_size: int, max_count: int) -> tuple[list[np.ndarray], np.ndarray]:
@@ -101,7 +108,9 @@ def patches(blocks: Blocks, max_size: int, max_count: int) -> tuple[list[np.ndar
     roughness = np.array([np.mean(np.diff(blocks.asf_us[which]) ** 2) for which in found]) + 1e-12
     order = np.argsort(roughness, kind="stable")
     chance = (roughness / roughness.mean() + 1)[order]
-    draws = np.searchsorted(chance.cumsum(), (np.arange(max_count) + 0.5) * chance.sum() / max_count)
+    draws = np.searchsorted(
+        chance.cumsum(), (np.arange(max_count) + 0.5) * chance.sum() / max_count
+    )
     drawn, times = np.unique(draws, return_counts=True)
     shares = times / chance[drawn]
     return [found[index] for index in order[drawn]], shares / shares.mean()

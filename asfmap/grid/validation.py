@@ -24,12 +24,19 @@ def sigma_scale(
     share = min(size_m / _CHECK_M, 1.0)
     overall2 = (share * ratio2.sum() + _PRIOR_CHECKS) / (share * len(ratio2) + _PRIOR_CHECKS)
     row, column = grid.locate(blocks.lat[checked], blocks.lon[checked])
-    node = np.ravel_multi_index((np.rint(row).astype(int), np.rint(column).astype(int)), grid.shape, mode="clip")
+    node = np.ravel_multi_index(
+        (np.rint(row).astype(int), np.rint(column).astype(int)), grid.shape, mode="clip"
+    )
     width = min(_CHECK_M / 2 / grid.spacing_m, max(grid.shape), 30)
 
     def nearby(values: np.ndarray) -> np.ndarray:
         at_nodes = np.bincount(node, share * values, grid.rows * grid.columns).astype(float)
-        return 2 * np.pi * width**2 * ndimage.gaussian_filter(at_nodes.reshape(grid.shape), width, mode="constant")
+        return (
+            2
+            * np.pi
+            * width**2
+            * ndimage.gaussian_filter(at_nodes.reshape(grid.shape), width, mode="constant")
+        )
 
     # Away from the data nothing has been checked, so sigma is never made smaller there.
     local2 = (nearby(ratio2) + _PRIOR_CHECKS * max(overall2, 1)) / (

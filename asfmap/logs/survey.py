@@ -209,6 +209,7 @@ class Ground(Section):
 
     land: tuple[Path, ...] = ()
     conductivity: tuple[Path, ...] = ()
+    conductivity_unit: Literal["mS/m", "S/m"] = "mS/m"
 
 
 class Survey(Section):

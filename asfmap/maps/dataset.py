@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.grid.nodes import Grid
+from asfmap.physics.coast import Box, LandMask
 
 FORMAT_VERSION = 1
 _DIMS = ("transmitter", "lat", "lon")
@@ -111,6 +112,17 @@ def basis_of(dataset: xr.Dataset) -> Basis:
             {id_: value for id_, value in nominal_us if value is not None},
         )
     return Basis(str(attrs["seawater_model"]), transmitters, reference)
+
+
+def box_of(dataset: xr.Dataset, margin_m: float = 0.0) -> Box:
+    """The window of a map's nodes, with a margin."""
+    return Box.around(dataset["lat"].values[[0, -1]], dataset["lon"].values[[0, -1]], margin_m)
+
+
+def water_nodes(dataset: xr.Dataset, land: np.ndarray) -> np.ndarray:
+    """True at the nodes that have a value and are not on the polygons of land."""
+    on_land = LandMask(land, box_of(dataset))(*grid_of(dataset).mesh())
+    return np.isfinite(dataset["asf"].values).any(axis=0) & ~on_land
 
 
 def _axis(standard_name: str, units: str, axis: str) -> dict[str, str]:

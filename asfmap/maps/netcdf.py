@@ -35,6 +35,7 @@ def read_netcdf(path: Path) -> xr.Dataset:
                 raise InputError(f"{path} has more than the limit of {MAX_NODES:,} nodes.")
             dataset.load()
         check_layout(dataset, str(path))
+        dataset.attrs = {key: np.asarray(value).tolist() for key, value in dataset.attrs.items()}
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError, TypeError) as error:

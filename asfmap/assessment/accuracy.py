@@ -1,0 +1,91 @@
+"""The position accuracy that a map predicts, from geometry, measured noise and sigma."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from asfmap.maps.dataset import basis_of, grid_of, water_nodes
+from asfmap.physics.geodesy import metres_per_degree, range_and_bearing
+from asfmap.units import SPEED_OF_LIGHT_M_PER_US
+
+log = logging.getLogger(__name__)
+
+SERVICE_LIMIT_M = 20.0  # the 95% error that harbour entrance and approach call for
+STATION_REACH_M = 30_000.0  # further out, the weather differs from the station's
+_WORST_M = 10_000.0  # stands for geometry that fixes no position
+_BROADCAST_LAG = pd.Timedelta("330s")  # half of the ten minutes, and half of the minute's renewal
+
+
+def add_accuracy(dataset: xr.Dataset) -> xr.Dataset:
+    """Add ``accuracy`` to a map with ``noise``, if three transmitters' positions are known."""
+    placed = {k: t.position for k, t in enumerate(basis_of(dataset).transmitters) if t.position}
+    if len(placed) < 3:
+        return dataset
+    present = np.isfinite(dataset["asf"].values[list(placed)]).all(axis=0)
+    lat, lon = (axis[present] for axis in grid_of(dataset).mesh())
+    bearing_deg = np.column_stack([range_and_bearing(lat, lon, *at)[1] for at in placed.values()])
+    sigma_us = dataset["sigma"].values[list(placed)][:, present].T
+    error_m = np.hypot(sigma_us, dataset["noise"].values[list(placed)]) * SPEED_OF_LIGHT_M_PER_US
+    accuracy_m = np.full(present.shape, np.nan, np.float32)
+    accuracy_m[present] = radius_95_m(bearing_deg, error_m)
+    attrs = {"long_name": "predicted 95% position error", "units": "m", "grid_mapping": "crs"}
+    return dataset.assign(accuracy=(("lat", "lon"), accuracy_m, attrs))
+
+
+def radius_95_m(bearing_deg: np.ndarray, error_m: np.ndarray) -> np.ndarray:
+    """The circle that holds 95% of fixes, from (places, transmitters) bearings and range errors.
+
+    >>> radius_95_m(np.array([[0, 90, 180, 270]]), np.full((1, 4), 2**0.5)).round(2)
+    array([2.45])
+    """
+    weight = error_m**-2.0
+    toward = np.stack([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
+    # Taking out the weighted mean direction is what solving for the clock costs.
+    east, north = (
+        toward - (toward * weight).sum(axis=2, keepdims=True) / weight.sum(axis=1)[:, None]
+    )
+    ee, nn, en = (
+        (weight * a * b).sum(axis=1) for a, b in ((east, east), (north, north), (east, north))
+    )
+    mean, spread = (ee + nn) / 2, np.hypot((ee - nn) / 2, en)
+    major_m, minor_m = (np.maximum(mean + sign * spread, _WORST_M**-2) ** -0.5 for sign in (-1, 1))
+    # Exact for a line (1.960) and a circle (2.448), and within 1% between them.
+    return np.minimum(major_m * (1.960 + 0.488 * (minor_m / major_m) ** 2.7), _WORST_M)
+
+
+def correction_error_us(temporal: pd.DataFrame, id: str) -> float:
+    """How far a broadcast correction, which only knows the past, lags the weather."""
+    if temporal.empty:
+        return 0.0
+    correction = temporal.set_index("time")[f"correction_{id}"].dropna()
+    correction = correction[~correction.index.duplicated()].sort_index()
+    earlier = correction.reindex(
+        correction.index - _BROADCAST_LAG, method="nearest", tolerance=pd.Timedelta("60s")
+    )
+    change_us = correction.to_numpy() - earlier.to_numpy()
+    return float(np.sqrt(np.nanmean(change_us**2))) if np.isfinite(change_us).any() else 0.0
+
+
+def warn_of_far_water(dataset: xr.Dataset, land: np.ndarray) -> None:
+    """Warn if the map has water where the station's correction no longer holds."""
+    if not (station := basis_of(dataset).reference):
+        return
+    grid, water = grid_of(dataset), water_nodes(dataset, land)
+    lat, lon = (axis[water] for axis in grid.mesh())
+    far = range_and_bearing(station.lat, station.lon, lat, lon)[0] > STATION_REACH_M
+    if far.any():
+        surveyed = dataset["surveyed"].values.any(axis=0)[water]
+        log.warning(
+            f"{area_km2(dataset, lat[far]):,.0f} km² of the map's water, "
+            f"{area_km2(dataset, lat[far & surveyed]):,.0f} km² of it surveyed, is more than "
+            f"{STATION_REACH_M / 1000:.0f} km from the reference station. The weather may differ "
+            "there, so accuracy may be worse than predicted."
+        )
+
+
+def area_km2(dataset: xr.Dataset, lat: np.ndarray) -> float:
+    """The area that nodes at these latitudes stand for."""
+    grid = grid_of(dataset)
+    return float(np.multiply(*metres_per_degree(lat)).sum() * grid.lat_step * grid.lon_step / 1e6)

@@ -1,0 +1,180 @@
+"""Choosing the survey lines that cut a map's error most."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import linalg, ndimage
+
+from asfmap.errors import InputError
+from asfmap.grid.layers import SURVEYED_M
+from asfmap.grid.likelihood import prior_covariance
+from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.physics.geodesy import LocalPlane
+
+_MAX_POINTS = 2000  # of the lattice, whose covariance is a dense matrix
+_STEP_M = (500.0, 1500.0)  # the lattice must resolve a wavelength
+_FOCUS_M = 65_000.0  # the side of the square that is planned, in a map too large to plan whole
+_LINE_M = (4000.0, 8000.0, 16_000.0)
+_TURN_M = 1000.0  # what it costs to line up for another line
+_HEADINGS = ((0, 1), (1, 1), (1, 0), (1, -1))  # in rows and columns of the lattice
+_CHECK_M = 50.0  # between the points of a line that are tested for land
+# What is left of a line's error after averaging a kilometre of it, in a typical survey.
+_LINE_ERROR_US = 0.005
+IsWater = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Line:
+    """A straight line to sail, and the map's RMS sigma once it and those before it are sailed."""
+
+    lat: tuple[float, float]
+    lon: tuple[float, float]
+    length_m: float
+    sigma_after_us: float
+
+
+class _Uncertainty:
+    """The covariance C of one transmitter's errors on the lattice, and its square."""
+
+    def __init__(self, covariance: np.ndarray, noise_us2: float) -> None:
+        self.covariance, self._square, self._noise_us2 = (
+            covariance,
+            covariance @ covariance,
+            noise_us2,
+        )
+
+    def gains(self, lines: np.ndarray) -> np.ndarray:
+        """The fall in total variance from sampling each row of points: tr((Cₛₛ + R)⁻¹ (C²)ₛₛ)."""
+        pairs = lines[:, :, None], lines[:, None, :]
+        seen = self.covariance[pairs] + self._noise_us2 * np.eye(lines.shape[1])
+        return np.trace(np.linalg.solve(seen, self._square[pairs]), axis1=1, axis2=2)
+
+    def observe(self, line: np.ndarray) -> None:
+        seen = self.covariance[np.ix_(line, line)] + self._noise_us2 * np.eye(len(line))
+        learnt = np.linalg.solve(np.linalg.cholesky(seen), self.covariance[line])
+        cross = learnt @ self.covariance - (learnt @ learnt.T) @ learnt / 2
+        self._square -= np.vstack([learnt, cross]).T @ np.vstack([cross, learnt])
+        self.covariance -= learnt.T @ learnt
+
+
+class Planner:
+    """A map's errors on a lattice over its water, and the straight lines along that lattice."""
+
+    def __init__(self, dataset: xr.Dataset, water: np.ndarray, is_navigable: IsWater) -> None:
+        grid = grid_of(dataset)
+        self.whole = water.sum() * grid.spacing_m**2 <= _MAX_POINTS * _STEP_M[1] ** 2
+        if not self.whole:
+            water = water & _worst_square(dataset, water)
+        self._step_m = max(_STEP_M[0], grid.spacing_m * np.sqrt(water.sum() / _MAX_POINTS))
+        lat, lon = (axis[water] for axis in grid.mesh())
+        self._plane = LocalPlane.around(lat, lon) if len(lat) else LocalPlane(*grid.centre)
+        reach_m = np.abs(self._plane.project(lat, lon)).max(axis=0, initial=0)
+        east, north = (
+            np.arange(-(n := reach // self._step_m), n + 1) * self._step_m for reach in reach_m
+        )
+        lattice_m = np.stack(np.meshgrid(east, north), axis=-1)
+
+        def is_open(points_m: np.ndarray) -> np.ndarray:
+            lat, lon = self._plane.unproject(points_m)
+            mapped = grid.interpolate(dataset["sigma"].values, lat, lon)
+            return np.isfinite(mapped).any(axis=0).reshape(lat.shape) & is_navigable(lat, lon)
+
+        wanted = is_open(lattice_m)
+        self._points_m = lattice_m[wanted]
+        self._index = np.where(wanted, np.cumsum(wanted).reshape(wanted.shape) - 1, -1)
+        self._onward = [self._links(heading, is_open) for heading in _HEADINGS]
+        if all((links < 0).all() for links in self._onward):
+            raise InputError(
+                "The map has no open water to plan lines on. If its coast has changed, give the "
+                "land as it is now with --land."
+            )
+        self._errors = self._uncertainties(dataset)
+
+    @property
+    def sigma_us(self) -> float:
+        """The RMS sigma over the water."""
+        return float(np.sqrt(np.mean([np.diag(each.covariance) for each in self._errors])))
+
+    def choose(self, length_m: float) -> list[Line]:
+        """Take the line with the most gain for its length, and again, until the length is spent."""
+        lines = []
+        while found := self._best(length_m):
+            points, line_m = found
+            for each in self._errors:
+                each.observe(points)
+            lat, lon = self._plane.unproject(self._points_m[points[[0, -1]]])
+            lines.append(Line(tuple(lat.tolist()), tuple(lon.tolist()), line_m, self.sigma_us))
+            length_m -= line_m
+        return lines
+
+    def _links(
+        self, heading: tuple[int, int], is_open: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """Each point's next one on a heading, or −1 where land is in the way. −1 leads to −1."""
+        row, column = np.nonzero(self._index >= 0)
+        onward = np.pad(self._index, 1, constant_values=-1)[
+            row + 1 + heading[0], column + 1 + heading[1]
+        ]
+        along = np.linspace(0, 1, int(1.5 * self._step_m / _CHECK_M))[:, None, None]
+        clear = is_open(self._points_m + along * self._step_m * np.array(heading[::-1])).all(axis=0)
+        return np.append(np.where(clear, onward, -1), -1)
+
+    def _best(self, left_m: float) -> tuple[np.ndarray, float] | None:
+        best, best_rate = None, 0.0
+        for heading, onward in zip(_HEADINGS, self._onward, strict=True):
+            link_m = self._step_m * float(np.hypot(*heading))
+            # A single link is the last resort, for a harbour with no room for more.
+            for links in sorted(
+                {int(min(m, left_m) / link_m) for m in (*_LINE_M, link_m * 1.01)} - {0}
+            ):
+                # Starts a third of a line apart miss next to nothing, and save most of the work.
+                path = [np.arange(len(self._points_m))]
+                for _ in range(links):
+                    path.append(onward[path[-1]])
+                lines = np.column_stack(path)[path[-1] >= 0]
+                lines = lines[:: 1 + links // 6 * 2]
+                if not len(lines):
+                    continue
+                rate = sum(each.gains(lines) for each in self._errors) / (links * link_m + _TURN_M)
+                if np.max(rate) > best_rate:
+                    best, best_rate = (lines[np.argmax(rate)], links * link_m), np.max(rate)
+        return best
+
+    def _uncertainties(self, dataset: xr.Dataset) -> list[_Uncertainty]:
+        """Errors as large as the map's sigma, correlated as kriging leaves them after its survey."""
+        grid, (lat, lon) = grid_of(dataset), self._plane.unproject(self._points_m)
+        sigmas_us = np.nan_to_num(grid.interpolate(dataset["sigma"].values, lat, lon))
+        surveyed = grid.interpolate(dataset["surveyed"].values, lat, lon) >= 0.5
+        noise_us2 = _LINE_ERROR_US**2 * SURVEYED_M / self._step_m
+        errors = []
+        for each, sigma_us, known in zip(
+            basis_of(dataset).transmitters, sigmas_us, surveyed, strict=True
+        ):
+            source_m = (
+                tuple(self._plane.project(*each.position).tolist()) if each.position else None
+            )
+            matrix = prior_covariance(source_m).between(self._points_m, self._points_m)
+            if known.any():
+                seen = matrix[np.ix_(known, known)] + np.diag(noise_us2 + sigma_us[known] ** 2)
+                learnt = linalg.solve_triangular(
+                    np.linalg.cholesky(seen), matrix[known], lower=True
+                )
+                matrix -= learnt.T @ learnt
+            scale = sigma_us / np.sqrt(np.diag(matrix))
+            errors.append(_Uncertainty(matrix * np.outer(scale, scale), noise_us2))
+        return errors
+
+
+def _worst_square(dataset: xr.Dataset, water: np.ndarray) -> np.ndarray:
+    """True in the square that holds the most variance."""
+    side = int(_FOCUS_M / grid_of(dataset).spacing_m) | 1
+    variance = np.nansum(dataset["sigma"].values ** 2, axis=0) * water
+    centre = np.unravel_index(
+        ndimage.uniform_filter(variance, side, mode="constant").argmax(), water.shape
+    )
+    row, column = (
+        np.abs(np.arange(n) - at) <= side // 2 for n, at in zip(water.shape, centre, strict=True)
+    )
+    return np.outer(row, column)

@@ -1,0 +1,159 @@
+"""Reading users' GIS files: land, conductivity, and the area to map."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import rasterio
+import shapely
+from rasterio import features
+from rasterio.transform import from_bounds
+from rasterio.warp import reproject, transform_bounds
+
+from asfmap.errors import InputError
+from asfmap.physics.coast import Box, dissolve, polygon_parts
+from asfmap.physics.geodesy import central_longitude, wrap_longitude
+from asfmap.physics.ground import ConductivityMap, OwnLand
+
+AreaSource = str | PathLike[str] | Sequence[float] | shapely.Geometry
+_MAX_PIXELS_ACROSS = 4000
+_CONDUCTIVITY_MS_PER_M = (0.01, 10_000.0)  # from ice to brine
+_PLAINLY_S_PER_M = 0.1  # a map with nothing above this on land is in the other unit
+
+
+def read_area(area: AreaSource) -> shapely.Geometry:
+    """A polygon from a file, a Shapely geometry, or west, south, east and north in degrees."""
+    if isinstance(area, shapely.Geometry):
+        polygons = polygon_parts(area)
+    elif isinstance(area, str | PathLike) and Path(area).exists():
+        polygons = polygon_parts(_read_polygons(Path(area)).geometry.values)
+    else:
+        polygons = np.array([_parse_box(area)])
+    if not len(polygons) or np.abs(shapely.get_coordinates(polygons)[:, 1]).max() > 90:
+        raise InputError("--area needs a polygon, with longitude as x and latitude as y.")
+    return dissolve(_side_by_side(polygons))
+
+
+def read_land(path: Path) -> OwnLand:
+    """Land from polygons, or from a raster in which land is any value above zero."""
+    if raster := _read_raster(path):
+        box, values = raster
+        land = values > 0
+        transform = from_bounds(*box, *land.shape[::-1])
+        shapes = features.shapes(land.astype(np.uint8), land, transform=transform)
+        polygons = [shapely.geometry.shape(shape) for shape, _ in shapes]
+        return OwnLand(str(path), np.array(polygons, dtype=object), box)
+    parts = _side_by_side(polygon_parts(_read_polygons(path).geometry.values))
+    return OwnLand(str(path), polygon_parts(dissolve(parts)), Box(*shapely.total_bounds(parts)))
+
+
+def read_conductivity(path: Path, ms_per_unit: float) -> ConductivityMap:
+    """Conductivity from a raster, or from polygons with a ``conductivity`` attribute."""
+    box, values = _read_raster(path) or _burn_conductivity(path)
+    values = np.where(values > 0, values * ms_per_unit, np.nan)
+    known = values[np.isfinite(values)]
+    if not len(known):
+        raise InputError(f"{path} has no conductivity above zero. Check its values and nodata.")
+    low, high = _CONDUCTIVITY_MS_PER_M
+    if (
+        known.min() < low
+        or known.max() > high
+        or known.max() < _PLAINLY_S_PER_M
+        or known.min() >= 100
+    ):
+        raise InputError(
+            f"{path} has conductivities from {known.min():.3g} to {known.max():.3g} mS/m, and "
+            'land is usually 1 to 10. Set conductivity_unit under [ground] to "mS/m" or "S/m".'
+        )
+    return ConductivityMap(box, values)
+
+
+def _parse_box(area: AreaSource) -> shapely.Geometry:
+    parts = re.split(r"[,\s/]+", str(area).strip()) if isinstance(area, str | PathLike) else area
+    try:
+        west, south, east, north = map(float, parts)
+    except (TypeError, ValueError):
+        west = south = east = north = np.nan
+    width = (east - west) % 360  # east may be less than west, across 180°
+    if not (-90 <= south < north <= 90 and 0 < width < 180):
+        raise InputError(
+            f"--area cannot be {area!r}. Give a file of polygons, or a box as "
+            "WEST,SOUTH,EAST,NORTH in degrees, such as 126.3,37.2,126.7,37.5."
+        )
+    return shapely.box(west, south, west + width, north)
+
+
+def _read_polygons(path: Path) -> gpd.GeoDataFrame:
+    try:
+        layers = gpd.list_layers(path)
+        kinds = layers["geometry_type"].fillna("")
+        names = layers["name"][kinds.str.contains("Polygon|Unknown|Collection")].tolist()
+        layer = gpd.read_file(path, layer=names[0]) if len(names) == 1 else None
+    except (RuntimeError, ValueError, OSError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{path} is no GIS file that can be read. Export it again.") from error
+    if layer is None or not len(polygon_parts(layer.geometry.values)):
+        found = f"{len(names)} layers" if len(names) > 1 else "no polygons"
+        raise InputError(f"{path} has {found}. Export one layer of polygons on its own.")
+    if layer.crs is None:
+        raise InputError(f"{path} has no CRS. Assign one in a GIS, and export it again.")
+    layer = layer.to_crs("EPSG:4326")
+    if not (np.abs(layer.total_bounds) <= [360, 90, 360, 90]).all():
+        raise InputError(
+            f"{path} has coordinates off the earth. Check its CRS, and that x is the longitude."
+        )
+    return layer
+
+
+def _read_raster(path: Path) -> tuple[Box, np.ndarray] | None:
+    """The first band in degrees, with NaN for nodata; None if the file is no raster."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            source = rasterio.open(path)
+    except rasterio.RasterioIOError:
+        return None
+    with source:
+        if source.crs is None or not source.count:
+            raise InputError(f"{path} has no CRS or no band. Export one band as a GeoTIFF.")
+        west, south, east, north = transform_bounds(source.crs, "EPSG:4326", *source.bounds)
+        box = Box(west, min(south, north), east + 360 * (east < west), max(south, north))
+        values = np.full(np.minimum(source.shape, _MAX_PIXELS_ACROSS), np.nan, np.float32)
+        try:
+            reproject(
+                rasterio.band(source, 1),
+                values,
+                dst_transform=from_bounds(*box, *values.shape[::-1]),
+                dst_crs="EPSG:4326",
+                dst_nodata=np.nan,
+            )
+        except rasterio.errors.RasterioError as error:
+            raise InputError(f"{path} is damaged ({error}). Export it again.") from error
+        return box, values * source.scales[0] + source.offsets[0]
+
+
+def _burn_conductivity(path: Path) -> tuple[Box, np.ndarray]:
+    layer = _read_polygons(path)
+    # A shapefile cuts a field's name to ten letters.
+    names = [name for name in layer.columns if name.lower().startswith("conductivi")]
+    if len(names) != 1 or layer[names[0]].dtype.kind not in "iuf":
+        raise InputError(f"{path} needs one numeric attribute named conductivity.")
+    layer = layer[shapely.area(np.asarray(layer.geometry.values)) > 0]
+    polygons = _side_by_side(np.asarray(layer.geometry.values))
+    box, shape = Box(*shapely.total_bounds(polygons)), (_MAX_PIXELS_ACROSS // 2,) * 2
+    shapes = zip(polygons, layer[names[0]].astype(float), strict=True)
+    transform = from_bounds(*box, *shape)
+    return box, features.rasterize(shapes, shape, np.nan, transform=transform, dtype="float32")
+
+
+def _side_by_side(polygons: np.ndarray) -> np.ndarray:
+    """Bring polygons that were split at 180°, or drawn across it, into one run of longitudes."""
+    lon = shapely.get_coordinates(polygons)[:, 0]
+    centre = central_longitude(lon)
+    if np.ptp(wrap_longitude(lon, centre)) >= 180:  # a worldwide file stays as it is
+        return polygons
+    return shapely.transform(
+        polygons, lambda xy: np.column_stack([wrap_longitude(xy[:, 0], centre), xy[:, 1]])
+    )

@@ -1,0 +1,90 @@
+"""Judging a map on a voyage."""
+
+import json
+import logging
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from asfmap.assessment.replay import replay, score
+from asfmap.errors import InputError, collect_warnings
+from asfmap.files import check_folder
+from asfmap.folder import staging
+from asfmap.jobs.ground import Surroundings
+from asfmap.jobs.query import MapSource, open_map
+from asfmap.jobs.samples import SurveySource, as_survey, build_voyage
+from asfmap.logs.csv_out import write_csv
+from asfmap.maps.dataset import basis_of
+
+log = logging.getLogger(__name__)
+
+ASSESSMENT_VERSION = 1
+_UNSCORED = {
+    "no_solution": "have no solution: fewer than three transmitters were heard with a fresh "
+    "correction, or their ranges fit no position",
+    "off_map": "are off the map. A wider --margin would cover more of them",
+}
+
+
+def assess(
+    map: MapSource, voyage: SurveySource, *, out: str | PathLike[str] | None = None
+) -> dict[str, Any]:
+    """Replay a voyage as a receiver with this map would, and score its positions against GNSS.
+
+    Parameters
+    ----------
+    map
+        An output folder, its ``map.nc``, a ``.asfm`` file, or a map's Dataset.
+    voyage
+        A folder in the form of a survey, or its ``survey.toml``.
+    out
+        A folder for ``assessment.json``, ``assessment.html`` and ``assessment.csv``. Without one,
+        nothing is written.
+
+    Returns
+    -------
+    dict
+        The content of ``assessment.json``: the errors in metres under ``surveyed``, ``beyond``
+        and ``all``, and the counts ``epochs``, ``no_solution``, ``off_map`` and ``no_gnss``.
+    """
+    if out is not None:
+        check_folder(Path(out))
+    with collect_warnings() as warnings:
+        dataset, survey = open_map(map), as_survey(voyage)
+        sailed = build_voyage(survey, basis_of(dataset))
+        from asfmap.samples.voyage import adopt_basis
+
+        sailed.basis = adopt_basis(survey, basis_of(dataset))
+        usable = tuple(t for t in sailed.basis.transmitters if t.position and t.gri)
+        if len(usable) < 3:
+            raise InputError(
+                f"A position needs three transmitters, and the map and {survey.source} have "
+                f"{len(usable)} in common with a position and a GRI."
+            )
+        log.info(f"Solving {len(sailed.table):,} epochs")
+        basis = replace(sailed.basis, transmitters=usable)
+        epochs = replay(dataset, basis, sailed.table, corrected=basis.reference is not None)
+        result = {
+            "assessment_version": ASSESSMENT_VERSION,
+            "map": {
+                key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date", "spacing_m")
+            },
+            "voyage": survey.name,
+            "corrected": basis.reference is not None,
+            **score(epochs),
+            "warnings": warnings,
+        }
+        for key, reason in _UNSCORED.items():
+            if result[key]:
+                log.warning(f"{result[key]:,} of {len(epochs):,} epochs {reason}.")
+    if out is not None:
+        from asfmap.report.pages import assessment_report
+
+        page = assessment_report(dataset, epochs, Surroundings(survey).land, result)
+        with staging(Path(out), "assess") as stage:
+            (stage / "assessment.html").write_text(page, encoding="utf-8")
+            (stage / "assessment.json").write_text(json.dumps(result, indent=1) + "\n")
+            with (stage / "assessment.csv").open("w", encoding="utf-8", newline="") as stream:
+                write_csv(epochs, stream)
+    return result

@@ -1,0 +1,56 @@
+"""Comparing two issues of a map."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from asfmap.assessment.compare import compare
+from asfmap.errors import InputError
+from asfmap.folder import staging
+from asfmap.jobs.query import MapSource, open_map
+from asfmap.maps.dataset import basis_of
+
+
+def diff(
+    old: MapSource, new: MapSource, *, out: str | PathLike[str] | None = None
+) -> dict[str, Any]:
+    """How a new issue of a map differs from the last, allowing for a changed nominal ASF.
+
+    Parameters
+    ----------
+    old, new
+        Each an output folder, its ``map.nc``, a ``.asfm`` file, or a map's Dataset. Their grids
+        may differ; the comparison is at the new map's nodes.
+    out
+        A folder for ``difference_<id>.tif``, new less old in µs, with its QGIS style.
+
+    Returns
+    -------
+    dict
+        ``added`` and ``removed`` list transmitters. For each common one, ``transmitters`` has
+        ``nominal_change_ns``, ``newly_surveyed_nodes``, and figures of the difference in water
+        ``surveyed`` in both maps and in ``all`` that both cover.
+    """
+    before, after = open_map(old), open_map(new)
+    old_ids, new_ids = basis_of(before).ids, basis_of(after).ids
+    changes = {id: compare(before, after, id) for id in new_ids if id in old_ids}
+    if not changes:
+        raise InputError(
+            f"The maps share no transmitter: one has {', '.join(old_ids)}, and the other "
+            f"{', '.join(new_ids)}. Compare two issues of one map."
+        )
+    if not any(figures["all"] for _, figures in changes.values()):
+        raise InputError("The maps do not overlap. Compare two issues of one map.")
+    if out is not None:
+        from asfmap.files import safe_name
+        from asfmap.gis.geotiff import write_geotiff
+
+        with staging(Path(out), "diff") as stage:
+            for id, (change_us, _) in changes.items():
+                path = stage / f"{safe_name(f'difference_{id}')}.tif"
+                write_geotiff(path, after, change_us, "difference", f"Change of ASF {id}")
+    return {
+        "added": [id for id in new_ids if id not in old_ids],
+        "removed": [id for id in old_ids if id not in new_ids],
+        "transmitters": {id: figures for id, (_, figures) in changes.items()},
+    }

@@ -1,0 +1,281 @@
+"""The main job: from a survey to a map and its outputs."""
+
+import logging
+from dataclasses import asdict, dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from asfmap.assessment.accuracy import add_accuracy, correction_error_us, warn_of_far_water
+from asfmap.basis import Basis, Transmitter
+from asfmap.errors import InputError, choose, collect_warnings
+from asfmap.files import check_folder
+from asfmap.gis.inputs import AreaSource, read_area
+from asfmap.grid.drift import BLURS_M
+from asfmap.grid.layers import Layer, describe, grid_layers
+from asfmap.grid.model import DRIFTS, METHODS, Signal
+from asfmap.grid.region import Region
+from asfmap.grid.textbook import VARIOGRAMS
+from asfmap.jobs.ground import Surroundings
+from asfmap.jobs.outputs import Outputs, Stopwatch, identity, visible_land
+from asfmap.jobs.samples import SurveySource, as_survey, build_samples
+from asfmap.maps.dataset import new_map
+from asfmap.physics.radials import groundwave_asf_us
+from asfmap.receiver.coarsen import coarsen
+from asfmap.samples.records import Samples
+from asfmap.units import parse_length
+from asfmap.workers import workers
+
+log = logging.getLogger(__name__)
+
+DEFAULT_MARGIN_M = 2000.0
+_FEW_BLOCKS = 20  # too few to fit a covariance's dozen numbers
+_LARGE_BLOCKS, _LARGE_NODES = 5000, 150_000  # summed over transmitters: some seconds of work
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of a run, checked."""
+
+    spacing_m: float
+    margin_m: float
+    method: str
+    drift: str
+    variogram: str | None
+
+
+def make_map(
+    survey: SurveySource,
+    *,
+    out: str | PathLike[str] | None = None,
+    spacing: str | float = "500m",
+    margin: str | float | None = None,
+    area: AreaSource | None = None,
+    method: str = "kriging",
+    drift: str = "auto",
+    variogram: str | None = None,
+    report: bool = True,
+    scheduler: str | None = None,
+) -> xr.Dataset:
+    """Make an ASF map from a survey.
+
+    Parameters
+    ----------
+    survey
+        A survey's folder, its ``survey.toml``, or a samples table.
+    out
+        The folder for all outputs. Without one, nothing is written.
+    spacing
+        Between nodes: metres, or text such as ``"5km"``.
+    margin
+        How far the map reaches past the samples' box, by default 2 km; or past `area`, by
+        default not at all.
+    area
+        What to map instead of the samples' box: a file of polygons, a Shapely polygon, or
+        (west, south, east, north) in degrees.
+    method
+        ``"kriging"``, ``"bilinear"`` or ``"pykrige"``.
+    drift
+        ``"auto"``, ``"constant"``, ``"linear"``, ``"range"`` or ``"groundwave"``.
+    variogram
+        For ``"pykrige"`` only: ``"spherical"`` (the default), ``"exponential"`` or ``"gaussian"``.
+    report
+        Whether to write ``report.html``.
+    scheduler
+        The address of a Dask scheduler to do the gridding, in place of the local cores.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``asf`` and ``sigma`` in µs, and ``surveyed``, over (transmitter, lat, lon).
+
+    Raises
+    ------
+    InputError
+        If a file, key or option is wrong. Earlier outputs are left as they were.
+    """
+    settings = _check(spacing, margin, area is not None, method, drift, variogram)
+    if out is not None:
+        check_folder(Path(out))
+    watch = Stopwatch()
+    with collect_warnings() as warnings:
+        polygon = None if area is None else read_area(area)
+        loaded = as_survey(survey)
+        surroundings = Surroundings(loaded)
+        samples = build_samples(loaded)
+        watch.lap("samples")
+        region = _region(samples, polygon, settings)
+        signals, basis = _signals(samples, region, settings, surroundings)
+        with workers(scheduler, large=_is_large(signals, region)) as run:
+            layers = grid_layers(
+                signals, region.grid, region.mapped, run=run, fall_back=drift == "auto"
+            )
+        models = _describe(layers, signals, samples)
+        dataset = new_map(
+            region.grid,
+            basis,
+            *(np.array([getattr(layer, name) for layer in layers.values()]) for name in _LAYERS),
+            **identity(loaded, samples.table["time"].max()),
+        )
+        dataset = coarsen(dataset, settings.spacing_m, centred=True)
+        dataset = _annotate(dataset, method, models)
+        land = visible_land(surroundings, dataset, samples.table)
+        warn_of_far_water(dataset, land)
+        watch.lap("grid")
+        if out is not None:
+            facts = {
+                "settings": asdict(settings) | {"area": polygon and polygon.bounds},
+                "models": models,
+            }
+            Outputs(dataset, loaded, samples, land, facts, warnings, watch).write(Path(out), report)
+    return dataset
+
+
+_LAYERS = ("asf_us", "sigma_us", "surveyed")
+
+
+def _check(
+    spacing: str | float,
+    margin: str | float | None,
+    has_area: bool,
+    method: str,
+    drift: str,
+    variogram: str | None,
+) -> Settings:
+    choose("--method", method, METHODS)
+    if method == "pykrige":
+        variogram = choose("--variogram", variogram or VARIOGRAMS[0], VARIOGRAMS)
+    elif variogram is not None:
+        raise InputError(
+            f"--method {method} does not use --variogram. Leave it out, or use --method pykrige."
+        )
+    if margin is None:
+        margin = 0.0 if has_area else DEFAULT_MARGIN_M
+    return Settings(
+        parse_length(spacing, "--spacing"),
+        parse_length(margin, "--margin", allow_zero=True),
+        method,
+        choose("--drift", drift, DRIFTS),
+        variogram,
+    )
+
+
+def _region(samples: Samples, area: shapely.Geometry | None, settings: Settings) -> Region:
+    if area is not None:
+        return Region.of_area(area, settings.spacing_m, settings.margin_m)
+    table = samples.table
+    kept = np.any([table[f"flag_{id}"] == "" for id in samples.basis.ids], axis=0)
+    lat, lon = (table[name].to_numpy()[kept] for name in ("lat", "lon"))
+    return Region.around(lat, lon, settings.spacing_m, settings.margin_m)
+
+
+def _signals(
+    samples: Samples, region: Region, settings: Settings, surroundings: Surroundings
+) -> tuple[dict[str, Signal], Basis]:
+    """What to grid for each transmitter that has samples in the region, and their basis."""
+    table, basis = samples.table, samples.basis
+    lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
+    near = region.is_shaped_by(lat, lon)
+    west, south, east, north = region.box(25_000)
+    outline = np.meshgrid(np.linspace(south, north, 40), np.linspace(west, east, 40))
+    signals = {}
+    for transmitter in basis.transmitters:
+        drift = _choose_drift(transmitter, settings)
+        kept = (table[f"flag_{transmitter.id}"] == "").to_numpy()
+        if not (used := kept & near).any():
+            if kept.any():
+                log.warning(f"{transmitter.id} has no sample near --area, so it gets no map.")
+            continue
+        model = None
+        if drift == "groundwave":
+            ground = surroundings.ground(transmitter, *map(np.ravel, outline))
+            model = partial(
+                groundwave_asf_us, transmitter.position, conductivity=ground, blurs_m=BLURS_M
+            )
+        signals[transmitter.id] = Signal(
+            lat[used],
+            lon[used],
+            table[f"asf_{transmitter.id}"].to_numpy()[used],
+            table["track"].cat.codes.to_numpy()[used],
+            settings.method,
+            drift,
+            settings.variogram or VARIOGRAMS[0],
+            transmitter.position,
+            model,
+        )
+    if not signals:
+        raise InputError(
+            f"No sample is near --area: the survey is at lat {np.nanmedian(lat):.3f}, lon "
+            f"{np.nanmedian(lon):.3f}. A box is WEST,SOUTH,EAST,NORTH."
+        )
+    heard = tuple(t for t in basis.transmitters if t.id in signals)
+    return signals, Basis(basis.seawater_model, heard, basis.reference)
+
+
+def _choose_drift(transmitter: Transmitter, settings: Settings) -> str:
+    if settings.drift == "auto":
+        # Those who ask for PyKrige want the textbook's map.
+        return "groundwave" if transmitter.position and settings.method != "pykrige" else "linear"
+    if settings.drift in ("range", "groundwave") and not transmitter.position:
+        raise InputError(
+            f"--drift {settings.drift} needs the position of {transmitter.id}. Give it under "
+            "[[transmitters]] in a survey.toml, or use --drift linear."
+        )
+    return settings.drift
+
+
+def _is_large(signals: dict[str, Signal], region: Region) -> bool:
+    blocks = 0
+    for signal in signals.values():
+        row, column = region.grid.locate(signal.lat[::10], signal.lon[::10])
+        blocks += len(pd.unique(np.floor(row) * region.grid.columns + np.floor(column)))
+    return blocks > _LARGE_BLOCKS or len(signals) * region.mapped.sum() > _LARGE_NODES
+
+
+def _describe(
+    layers: dict[str, Layer], signals: dict[str, Signal], samples: Samples
+) -> dict[str, dict[str, Any]]:
+    models = {}
+    for id, layer in layers.items():
+        kept, used = int((samples.table[f"flag_{id}"] == "").sum()), len(signals[id].asf_us)
+        models[id] = {"samples": used, "samples_outside_area": kept - used, **describe(layer)}
+        models[id]["correction_error_ns"] = round(
+            1000 * correction_error_us(samples.temporal, id), 3
+        )
+        if models[id]["blocks"] < _FEW_BLOCKS:
+            log.warning(
+                f"{id} has samples at only {models[id]['blocks']} places, so its sigma rests on "
+                "what ASF usually does, and hardly on this survey."
+            )
+    return models
+
+
+def _annotate(dataset: xr.Dataset, method: str, models: dict[str, dict[str, Any]]) -> xr.Dataset:
+    """Add what the map's users need of the fit, and the accuracy that follows from it."""
+
+    def variable(values_ns: list[float], long_name: str) -> tuple[str, np.ndarray, dict[str, str]]:
+        return (
+            "transmitter",
+            np.divide(values_ns, 1000),
+            {"long_name": long_name, "units": "microseconds"},
+        )
+
+    each = list(models.values())
+    dataset = dataset.assign_attrs(method=method).assign(
+        drift=("transmitter", np.array([model["drift"] for model in each], dtype=object)),
+        held_out_rms=variable(
+            [model["held_out"]["rms_ns"] if model["held_out"] else np.nan for model in each],
+            "RMS error at held-out lines or blocks",
+        ),
+        noise=variable(
+            [np.hypot(model["noise_ns"], model["correction_error_ns"]) for model in each],
+            "standard deviation of one corrected TOA",
+        ),
+    )
+    return add_accuracy(dataset)

@@ -1,0 +1,169 @@
+"""Writing a map's output folder."""
+
+import json
+import logging
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from asfmap import __version__
+from asfmap.assessment.accuracy import SERVICE_LIMIT_M, area_km2
+from asfmap.folder import sha256, staging
+from asfmap.gis.geopackage import write_geopackage
+from asfmap.gis.geotiff import write_rasters
+from asfmap.gis.project import write_project
+from asfmap.jobs.ground import Surroundings
+from asfmap.logs.records import FileNote
+from asfmap.logs.survey import Survey
+from asfmap.maps.dataset import basis_of, box_of, grid_of, water_nodes
+from asfmap.maps.netcdf import write_netcdf
+from asfmap.physics.coast import LandMask
+from asfmap.receiver.coarsen import coarsen
+from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
+from asfmap.receiver.loss import Yardstick
+from asfmap.samples.records import Samples
+
+log = logging.getLogger(__name__)
+
+SUMMARY_VERSION = 1
+UNDATED = "1970-01-01"  # today's date would make the same input give other bytes tomorrow
+_PAPER_SPACING_M = 5000.0  # the report compares the receiver file with one at this spacing
+
+
+@dataclass
+class Stopwatch:
+    """How long each stage took."""
+
+    seconds: dict[str, float] = field(default_factory=dict)
+    _last: float = field(default_factory=time.perf_counter)
+
+    def lap(self, stage: str) -> None:
+        """End a stage."""
+        now = time.perf_counter()
+        self.seconds[stage], self._last = round(now - self._last, 3), now
+
+
+def identity(survey: Survey, last_sample: Any = None) -> dict[str, Any]:
+    """The name, id, issue and date of a survey's map."""
+    date = survey.date or (UNDATED if pd.isna(last_sample) else last_sample.date())
+    return {"name": survey.name, "map_id": survey.map_id, "issue": survey.issue, "date": str(date)}
+
+
+def visible_land(
+    surroundings: Surroundings, dataset: xr.Dataset, table: pd.DataFrame | None = None
+) -> np.ndarray:
+    """The land around a map; none if the survey itself is on land, where it would hide the map."""
+    box = box_of(dataset, 2 * grid_of(dataset).spacing_m)
+    land = surroundings.land(box)
+    if table is not None:
+        placed = table[["lat", "lon"]].dropna()
+        if LandMask(land, box)(*placed[:: 1 + len(placed) // 5000].to_numpy().T).mean() > 0.5:
+            return land[:0]
+    return land
+
+
+@dataclass
+class Outputs:
+    """A finished map, and all that its files tell of it. A model-only map has no samples."""
+
+    dataset: xr.Dataset
+    survey: Survey
+    samples: Samples | None
+    land: np.ndarray
+    facts: dict[str, Any]
+    warnings: list[str]
+    watch: Stopwatch
+
+    def write(self, folder: Path, report: bool) -> None:
+        """Write every file, or leave the folder as it was."""
+        log.info(f"Writing {folder}")
+        with staging(folder, "map") as stage:
+            write_netcdf(self.dataset, stage / "map.nc")
+            rasters = write_rasters(self.dataset, stage)
+            layers = write_geopackage(stage / "survey.gpkg", self.dataset, self.samples, self.land)
+            write_project(stage / "map.qgs", self.dataset, rasters, layers)
+            self.watch.lap("gis")
+            (stage / "map.asfm").write_bytes(data := encode_map(self.dataset))
+            summary = self._summary(len(data))
+            self.watch.lap("receiver")
+            if report:
+                from asfmap.report.pages import map_report
+
+                log.info("Drawing the report")
+                page = map_report(self.dataset, self.samples, self.land, summary)
+                (stage / "report.html").write_text(page, encoding="utf-8")
+                self.watch.lap("report")
+            text = json.dumps(summary, indent=1, allow_nan=False)
+            (stage / "summary.json").write_text(text + "\n")
+
+    def _summary(self, asfm_bytes: int) -> dict[str, Any]:
+        dataset, grid = self.dataset, grid_of(self.dataset)
+        return {
+            "summary_version": SUMMARY_VERSION,
+            "asfmap_version": __version__,
+            **{key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date")},
+            "warnings": self.warnings,
+            "coverage": self._coverage(),
+            "grid": asdict(grid) | {"spacing_m": grid.spacing_m},
+            "basis": asdict(basis_of(dataset)),
+            **self.facts,
+            "samples": self.samples.findings if self.samples else None,
+            "receiver_files": self._receiver_files(asfm_bytes),
+            "inputs": self._inputs(),
+            "stage_seconds": self.watch.seconds,
+        }
+
+    def _coverage(self) -> dict[str, float | None]:
+        dataset = self.dataset
+        lat, water = grid_of(dataset).mesh()[0], water_nodes(dataset, self.land)
+        surveyed = water & dataset["surveyed"].values.all(axis=0)
+        result = {
+            "mapped_km2": area_km2(dataset, lat[water]),
+            "surveyed_km2": area_km2(dataset, lat[surveyed]),
+        }
+        if "accuracy" in dataset:
+            accuracy_m = dataset["accuracy"].values
+            result["service_km2"] = area_km2(dataset, lat[water & (accuracy_m <= SERVICE_LIMIT_M)])
+            if surveyed.any():
+                result["surveyed_accuracy_m"] = float(np.median(accuracy_m[surveyed]))
+                result["worst_surveyed_accuracy_m"] = float(np.max(accuracy_m[surveyed]))
+        return {key: round(value, 2) for key, value in result.items()}
+
+    def _receiver_files(self, asfm_bytes: int) -> list[dict[str, float]]:
+        maps = [(self.dataset, asfm_bytes)]
+        if grid_of(self.dataset).spacing_m < _PAPER_SPACING_M / 1.5:
+            coarse = coarsen(self.dataset, _PAPER_SPACING_M)
+            maps.append((coarse, len(encode_map(coarse))))
+        yardstick = Yardstick(self.dataset)
+        return [
+            {
+                "spacing_m": round(grid_of(each).spacing_m, 1),
+                "bytes": size,
+                "loss_ns": round(yardstick.loss_ns(each, step_in_ps(DEFAULT_STEP_NS)), 2),
+            }
+            for each, size in maps
+        ]
+
+    def _inputs(self) -> list[dict[str, Any]]:
+        survey = self.survey
+        notes = [FileNote(survey.source, "survey")]
+        notes += [FileNote(path, "land") for path in survey.ground.land]
+        notes += [FileNote(path, "conductivity") for path in survey.ground.conductivity]
+        notes += self.samples.files if self.samples else []
+        folder = survey.source.parent
+        return [
+            {
+                # Relative, since a report is handed on and the maker's folders are no one's affair.
+                "path": str(path.relative_to(folder) if path.is_relative_to(folder) else path.name),
+                "kind": note.kind,
+                "rows": note.rows,
+                "skipped": note.skipped,
+                "sha256": sha256(path) if path.is_file() else None,
+            }
+            for path, note in {note.path: note for note in notes}.items()
+        ]

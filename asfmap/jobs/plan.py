@@ -1,0 +1,97 @@
+"""Planning where to sail next."""
+
+import logging
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asfmap.assessment.planning import Planner
+from asfmap.errors import InputError
+from asfmap.files import check_folder, replacing
+from asfmap.gis.inputs import read_land
+from asfmap.gis.styles import templates
+from asfmap.jobs.query import MapSource, open_map
+from asfmap.maps.dataset import box_of, water_nodes
+from asfmap.physics.coast import LandMask
+from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
+from asfmap.physics.ground import land_in
+from asfmap.units import format_length, parse_length
+
+log = logging.getLogger(__name__)
+
+_CLEARANCE_M = 200.0  # from the shore, which the world's coastline places no better than this
+_MAX_LENGTH_M = 2_000_000.0  # ten days of sailing
+
+
+def plan(
+    map: MapSource,
+    out: str | PathLike[str] | None = None,
+    *,
+    length: str | float = "50km",
+    land: str | PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """Choose the lines on water that cut a map's error most.
+
+    Parameters
+    ----------
+    map
+        An output folder, its ``map.nc``, a ``.asfm`` file, or a map's Dataset.
+    out
+        A ``.gpx`` file to write, with a route for each line.
+    length
+        The lines' total length, without the passages between them.
+    land
+        A file of land that replaces the world's coastline within its extent.
+
+    Returns
+    -------
+    dict
+        ``length_m``; the RMS sigma over the map's water, as ``sigma_before_ns`` and
+        ``sigma_after_ns``; and ``lines``, the most useful first, each with ``start`` and ``end``
+        as (lat, lon), ``length_m`` and ``sigma_after_ns``.
+    """
+    length_m = parse_length(length, "--length")
+    if length_m > _MAX_LENGTH_M:
+        raise InputError(f"--length is limited to {format_length(_MAX_LENGTH_M)}. Plan in stages.")
+    if out is not None:
+        check_folder(Path(out).parent)
+        if Path(out).suffix.lower() != ".gpx" or Path(out).is_dir():
+            raise InputError(f"--out cannot be {out}. Name a file that ends in .gpx.")
+    dataset = open_map(map)
+    box = box_of(dataset, 5 * _CLEARANCE_M)
+    polygons = land_in(box, [read_land(Path(land))] if land else [], lakes_are_water=True)
+    is_land = LandMask(polygons, box)
+
+    def is_navigable(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        north, east = _CLEARANCE_M / np.array(metres_per_degree(lat))
+        around = [0, *np.exp(2j * np.pi * np.arange(8) / 8)]
+        return ~np.any([is_land(lat + z.imag * north, lon + z.real * east) for z in around], axis=0)
+
+    log.info("Weighing the lines")
+    planner = Planner(dataset, water_nodes(dataset, polygons), is_navigable)
+    if not planner.whole:
+        log.warning("The map is too large to plan whole. The plan is for its most uncertain part.")
+    before_us, lines = planner.sigma_us, planner.choose(length_m)
+    if not lines:
+        raise InputError(f"No line is as short as --length {format_length(length_m)}. Try 20km.")
+    result = {
+        "length_m": round(sum(line.length_m for line in lines), 1),
+        "sigma_before_ns": round(1000 * before_us, 2),
+        "sigma_after_ns": round(1000 * planner.sigma_us, 2),
+        "lines": [
+            {
+                "start": (line.lat[0], float(wrap_longitude(line.lon[0]))),
+                "end": (line.lat[1], float(wrap_longitude(line.lon[1]))),
+                "length_m": round(line.length_m, 1),
+                "sigma_after_ns": round(1000 * line.sigma_after_us, 2),
+            }
+            for line in lines
+        ],
+    }
+    if out is not None:
+        text = templates.get_template("plan.gpx").render(name=dataset.attrs["name"], **result)
+        with replacing(Path(out)) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    return result

@@ -1,0 +1,78 @@
+"""What the ground is made of: the world's coastline, amended by the user's own maps."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from asfmap.physics.coast import Box, LandMask, clip, dissolve, polygon_parts, world_land
+from asfmap.physics.geodesy import wrap_longitude
+from asfmap.physics.groundwave import LAND_MS_PER_M, SEA_MS_PER_M
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ConductivityMap:
+    """Conductivity in mS/m on north-up pixels over a box, with NaN where it is unknown."""
+
+    box: Box
+    values: np.ndarray
+
+    def at(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        west, south, east, north = self.box
+        rows, columns = self.values.shape
+        row = np.floor((north - lat) / (north - south) * rows).astype(int)
+        east_of = wrap_longitude(lon, (west + east) / 2) - west
+        column = np.floor(east_of / (east - west) * columns).astype(int)
+        inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
+        return np.where(inside, self.values[row * inside, column * inside], np.nan)
+
+
+@dataclass(frozen=True)
+class OwnLand:
+    """One file's land. Inside `extent` it takes the place of the world's coastline."""
+
+    name: str
+    polygons: np.ndarray
+    extent: Box
+
+
+class Ground:
+    """The conductivity in mS/m at any point of a window."""
+
+    def __init__(
+        self, land: np.ndarray, box: Box, conductivity: tuple[ConductivityMap, ...] = ()
+    ) -> None:
+        self._is_land, self._maps = LandMask(land, box), conductivity
+
+    def __call__(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        on_land = self._is_land(lat, lon)
+        values = np.where(on_land, LAND_MS_PER_M, SEA_MS_PER_M)
+        for each in self._maps:
+            # A conductivity map is coarser than a coastline, so it only speaks for the land.
+            own = each.at(lat, lon)
+            values = np.where(on_land & np.isfinite(own), own, values)
+        return values
+
+
+def land_in(box: Box, own: list[OwnLand], *, lakes_are_water: bool = False) -> np.ndarray:
+    """The polygons of land in a window, with the user's in place of the world's."""
+    land = world_land(box, lakes_are_water=lakes_are_water)
+    for each in own:
+        extent = dissolve(clip(np.array([shapely.box(*each.extent)]), box))
+        theirs = dissolve(clip(each.polygons, box))
+        touched = shapely.intersects(land, extent)
+        ours = dissolve(land[touched])
+        replaced = shapely.intersection(ours, extent).area
+        # A square degree is some 10,000 km², so this lets a single new pier pass.
+        if replaced > max(2 * theirs.area, 1e-3):
+            log.warning(
+                f"{each.name} holds less than half of the land that the world's coastline has "
+                "within its extent, and replaces all of it. Make sure that it has every island "
+                "and shore there."
+            )
+        mended = shapely.union(shapely.difference(ours, extent), theirs)
+        land = np.append(land[~touched], polygon_parts(mended))
+    return land

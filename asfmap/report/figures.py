@@ -1,0 +1,145 @@
+"""The pages' figures. Users' text stays out of them: Matplotlib lacks most scripts' letters."""
+
+import base64
+import io
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from asfmap.assessment.accuracy import SERVICE_LIMIT_M
+from asfmap.gis import styles
+from asfmap.gis.shapes import outline
+from asfmap.maps.dataset import basis_of, grid_of, water_nodes
+from asfmap.physics.coast import Box
+from asfmap.physics.geodesy import wrap_longitude
+
+WIDTH_IN, _DPI = 10.0, 120
+MAX_DOTS = 20_000  # more would not show, and only slow the drawing
+
+
+def new_figure(height_in: float, columns: int = 1, **options: object) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as the page, with a row of panels."""
+    figure = Figure(figsize=(WIDTH_IN, height_in), dpi=_DPI, layout="compressed")
+    return figure, list(figure.subplots(1, columns, squeeze=False, **options)[0])  # type: ignore[call-overload]
+
+
+def embed(figure: Figure) -> str:
+    """The figure as a data URL."""
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+    )
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def thin(table: pd.DataFrame) -> pd.DataFrame:
+    """Evenly fewer rows, if there are more than a figure can show."""
+    return table[:: 1 + len(table) // MAX_DOTS]
+
+
+def time_axis(axes: Axes) -> None:
+    """Label an axis of times briefly."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    axes.set_xlabel("Time (UTC)")
+
+
+class Chart:
+    """The background that a map's panels share: land, tracks and the edge of surveyed water."""
+
+    def __init__(
+        self, dataset: xr.Dataset, box: Box, land: np.ndarray, tracks: list[shapely.Geometry]
+    ) -> None:
+        self._grid, self._box, self._station = grid_of(dataset), box, basis_of(dataset).reference
+        self._aspect = 1 / np.cos(np.radians(self._grid.centre[0]))
+        self.water = water_nodes(dataset, land)
+        pixel_deg = max(box.east - box.west, box.north - box.south) / 1000
+        land = shapely.simplify(land, pixel_deg, preserve_topology=False)
+        self._land = _path(land[~shapely.is_empty(land)])
+        lines = shapely.get_parts(shapely.simplify(np.array(tracks, dtype=object), pixel_deg))
+        self._tracks = [shapely.get_coordinates(line) for line in lines]
+        self._surveyed = _path(outline(self._grid, dataset["surveyed"].values.all(axis=0)))
+
+    def height_in(self, columns: int) -> float:
+        """The height of a figure with so many maps side by side."""
+        west, south, east, north = self._box
+        shape = self._aspect * (north - south) / (east - west)
+        return float(np.clip((WIDTH_IN / columns - 1.5) * shape + 0.7, 2.8, 5.8))
+
+    def draw(self, axes: Axes, edge: str = "white") -> None:
+        """Draw the background over whatever is in the panel."""
+        west, south, east, north = self._box
+        axes.set(xlim=(west, east), ylim=(south, north), aspect=self._aspect)
+        axes.add_artist(
+            PathPatch(self._surveyed, fill=False, edgecolor=edge, linestyle="--", zorder=2)
+        )
+        axes.add_artist(
+            PathPatch(
+                self._land, facecolor=styles.LAND, edgecolor=styles.SHORE, linewidth=0.4, zorder=2
+            )
+        )
+        tracks = LineCollection(self._tracks, colors="black", linewidths=0.3, alpha=0.6, zorder=3)
+        axes.add_collection(tracks, autolim=False)
+        if self._station:
+            at = self.lon(self._station.lon), self._station.lat
+            axes.plot(*at, "^", color="white", markeredgecolor="black", zorder=4)
+        for axis, signs in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
+            axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(lambda value, _, signs=signs: _degrees(value, signs))
+        axes.tick_params(labelsize=9)
+
+    def draw_nodes(self, axes: Axes, values: np.ndarray, ramp: styles.Ramp, label: str) -> None:
+        """Draw node values, interpolated as a receiver sees them."""
+        grid = self._grid
+        pad = np.array([-0.5, 0.5])
+        extent = (
+            *(grid.lon[[0, -1]] + pad * grid.lon_step),
+            *(grid.lat[[0, -1]] + pad * grid.lat_step),
+        )
+        image = axes.imshow(
+            values, ramp.name, ramp.norm, origin="lower", extent=extent, interpolation="bilinear",
+            interpolation_stage="data",
+        )  # fmt: skip
+        colour_bar(axes, image, ramp, label)
+
+    def lon(self, lon: object) -> np.ndarray:
+        """Longitudes as the chart counts them."""
+        return wrap_longitude(np.asarray(lon), self._grid.centre[1])
+
+
+def colour_bar(axes: Axes, drawn: object, ramp: styles.Ramp, label: str) -> None:
+    """Put a scale with plain numbers beside a panel."""
+    bar = axes.figure.colorbar(drawn, ax=axes, label=label, extend="both")  # type: ignore[arg-type]
+    if ramp.logarithmic:
+        wide = ramp.high > 5 * ramp.low
+        bar.locator = ticker.LogLocator(subs=(1, 2, 5)) if wide else ticker.MaxNLocator(5)
+        bar.formatter = ticker.StrMethodFormatter("{x:g}")
+        bar.minorticks_off()
+    else:
+        bar.formatter = ticker.ScalarFormatter(useOffset=False)
+
+
+def limit_line(axes: Axes, *, vertical: bool = False) -> None:
+    """Mark the service limit."""
+    draw = axes.axvline if vertical else axes.axhline
+    draw(SERVICE_LIMIT_M, color="black", linestyle=":", label=f"{SERVICE_LIMIT_M:.0f} m")
+
+
+def _degrees(value: float, signs: str) -> str:
+    value = round(float(wrap_longitude(value)), 6)
+    return f"{abs(value):.8g}°{signs[value < 0]}"
+
+
+def _path(polygons: np.ndarray) -> Path:
+    rings = shapely.get_rings(shapely.orient_polygons(shapely.get_parts(polygons)))
+    vertices, ring = shapely.get_coordinates(rings, return_index=True)
+    return Path(vertices, np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO))

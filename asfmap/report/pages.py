@@ -1,0 +1,91 @@
+"""The two HTML pages. Each is one file that needs no network."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jinja2 import PackageLoader
+
+from asfmap import __version__
+from asfmap.assessment.accuracy import SERVICE_LIMIT_M
+from asfmap.gis import styles
+from asfmap.gis.shapes import track_lines
+from asfmap.maps.dataset import basis_of, box_of, grid_of
+from asfmap.physics.coast import Box
+from asfmap.physics.geodesy import wrap_longitude
+from asfmap.report import map_figures, voyage_figures
+from asfmap.report.figures import Chart, embed
+from asfmap.samples.records import Samples
+from asfmap.units import format_length
+
+_VOYAGE_MARGIN_M = 3000.0
+_FLAG_MEANINGS = {
+    "kept": "Used in the map",
+    "not_heard": "The receiver gave no value",
+    "no_position": "Outside the position log, or in a gap in it",
+    "position_quality": "The GNSS fix was not good enough",
+    "no_heading": "No heading for the lever arm or the heading error",
+    "near_transmitter": "Too near the transmitter for the seawater model",
+    "low_snr": "Weak signal, or interference",
+    "out_of_range": "No possible ASF",
+    "cycle_slip": "A jump that could not be repaired",
+    "spike": "Stands apart from its neighbours",
+    "noisy": "A spell of much more noise than usual",
+    "no_correction": "The reference station had no good measurements",
+    "excluded": "Flagged in the samples table itself",
+}
+
+
+def _number(value: float | None, decimals: int = 1, scale: float = 1) -> str:
+    return "–" if value is None else f"{value * scale:,.{decimals}f}".replace("-", "−")
+
+
+_templates = styles.templates.overlay(loader=PackageLoader("asfmap.report"))
+_templates.filters = {**_templates.filters, "number": _number, "length_m": format_length}
+_templates.globals = {**_templates.globals, "version": __version__, "limit_m": SERVICE_LIMIT_M}
+
+
+def map_report(
+    dataset: xr.Dataset, samples: Samples | None, land: np.ndarray, summary: dict[str, Any]
+) -> str:
+    """``report.html``."""
+    ids = basis_of(dataset).ids
+    tracks = track_lines(samples.table, grid_of(dataset).centre[1]) if samples else {}
+    chart = Chart(dataset, box_of(dataset), land, list(tracks.values()))
+    figures: dict[str, Any] = {
+        "maps": {
+            id: embed(map_figures.asf_and_sigma(chart, dataset.sel(transmitter=id))) for id in ids
+        },
+        "accuracy": "accuracy" in dataset and embed(map_figures.accuracy(chart, dataset)),
+    }
+    if samples:
+        figures["rejected"] = embed(map_figures.rejected(chart, samples.table, ids))
+        figures["fits"] = {
+            id: embed(map_figures.weather_and_variogram(samples.temporal, id, model["variogram"]))
+            for id, model in summary["models"].items()
+        }
+    return _templates.get_template("report.html").render(
+        **summary, figures=figures, flag_meanings=_FLAG_MEANINGS
+    )
+
+
+def assessment_report(
+    dataset: xr.Dataset,
+    epochs: pd.DataFrame,
+    land_in: Callable[[Box], np.ndarray],
+    result: dict[str, Any],
+) -> str:
+    """``assessment.html``."""
+    sailed = epochs.dropna(subset="lat")
+    lon = wrap_longitude(sailed["lon"], grid_of(dataset).centre[1])
+    box = Box.around(sailed["lat"], lon, _VOYAGE_MARGIN_M)
+    figures = {
+        "distribution": voyage_figures.distribution(epochs, result["corrected"]),
+        "over_time": voyage_figures.over_time(epochs),
+        "track": voyage_figures.track(Chart(dataset, box, land_in(box), []), epochs),
+    }
+    return _templates.get_template("assessment.html").render(
+        **result, figures={name: embed(figure) for name, figure in figures.items()}
+    )

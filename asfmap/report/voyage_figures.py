@@ -1,0 +1,98 @@
+"""The figures of an assessment."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from asfmap.assessment.accuracy import SERVICE_LIMIT_M
+from asfmap.gis import styles
+from asfmap.report.figures import Chart, colour_bar, limit_line, new_figure, thin, time_axis
+
+_PLAIN = ticker.StrMethodFormatter("{x:g}")
+_LEAST_M = 0.5  # where the logarithmic axes start
+
+
+def distribution(epochs: pd.DataFrame, corrected: bool) -> Figure:
+    """The cumulative distribution of the error in each zone."""
+    figure, (axes,) = new_figure(4.0)
+    scored = epochs[epochs["outcome"].isin(["surveyed", "beyond"])]
+    curves = [(scored["error_without_map_m"], "no map", "grey", "-")]
+    for zone, colour in (("beyond", styles.VERMILION), ("surveyed", styles.BLUE)):
+        part = scored[scored["outcome"] == zone]
+        if corrected:
+            curves.append(
+                (part["error_without_correction_m"], f"{zone}, no correction", colour, "--")
+            )
+        curves.append((part["error_m"], zone, colour, "-"))
+    share = np.linspace(0, 1, 501)
+    for errors_m, label, colour, style in reversed(curves):
+        if errors_m.count():
+            label = f"{label}: {errors_m.quantile(0.95):.1f} m"
+            axes.plot(errors_m.quantile(share), 100 * share, style, color=colour, label=label)
+    limit_line(axes, vertical=True)
+    axes.axhline(95, color="grey", lw=0.5)
+    axes.set(xscale="log", xlim=(_LEAST_M, 2000), ylim=(0, 100.5), yticks=[0, 25, 50, 75, 95])
+    axes.set(xlabel="Position error (m)", ylabel="Epochs with a smaller error (%)")
+    axes.xaxis.set_major_formatter(_PLAIN)
+    axes.legend(title="95% error", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure
+
+
+def over_time(epochs: pd.DataFrame) -> Figure:
+    """The error at each epoch, with the surveyed spans and the unscored epochs marked."""
+    figure, (axes,) = new_figure(3.6)
+    shown = thin(epochs)
+    scored = shown[shown["outcome"].isin(["surveyed", "beyond"])]
+    # A lost epoch does not end a span.
+    inside = (scored["outcome"] == "surveyed").reindex(
+        shown.index, method="ffill", fill_value=False
+    )
+    axes.fill_between(
+        shown["time"], 0, 1, where=inside, transform=axes.get_xaxis_transform(),
+        color=styles.SKY, alpha=0.25, lw=0, label="surveyed water",
+    )  # fmt: skip
+    axes.plot(
+        scored["time"],
+        scored["error_m"].clip(_LEAST_M),
+        ".",
+        ms=2,
+        color=styles.BLUE,
+        label="error",
+    )
+    marks = (("no_solution", styles.VERMILION), ("off_map", "grey"), ("no_gnss", styles.ORANGE))
+    for outcome, colour in marks:
+        times = thin(epochs[epochs["outcome"] == outcome])["time"]
+        if len(times):
+            label = outcome.replace("_", " ").replace("gnss", "GNSS")
+            axes.plot(
+                times,
+                np.full(len(times), 0.97),
+                "|",
+                color=colour,
+                label=label,
+                transform=axes.get_xaxis_transform(),
+            )
+    limit_line(axes)
+    top_m = 2 * np.max(scored["error_m"].to_numpy(), initial=2 * SERVICE_LIMIT_M)
+    axes.set(yscale="log", ylim=(_LEAST_M, top_m), ylabel="Position error (m)")
+    axes.yaxis.set_major_formatter(_PLAIN)
+    time_axis(axes)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=6, frameon=False, markerscale=2)
+    return figure
+
+
+def track(chart: Chart, epochs: pd.DataFrame) -> Figure:
+    """The GNSS track, coloured by the error of the eLoran fix."""
+    figure, (axes,) = new_figure(chart.height_in(1))
+    chart.draw(axes, "black")
+    shown = thin(epochs.dropna(subset="lat"))
+    axes.plot(chart.lon(shown["lon"]), shown["lat"], ".", ms=7, color="grey", zorder=4)
+    scored = shown[shown["outcome"].isin(["surveyed", "beyond"])]
+    ramp = styles.ramp_for("accuracy", np.empty(0))
+    dots = axes.scatter(
+        chart.lon(scored["lon"]), scored["lat"], 9, scored["error_m"].clip(_LEAST_M).to_numpy(),
+        cmap=ramp.name, norm=ramp.norm, linewidths=0, zorder=5,
+    )  # fmt: skip
+    colour_bar(axes, dots, ramp, "Position error (m)")
+    return figure
