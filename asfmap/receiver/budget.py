@@ -29,7 +29,7 @@ _MAX_STEP_NS = 200  # 60 m of range: past this a map is of no use
 _LEAST_LOSS_STEPS = 0.15  # interpolated rounding loses 2/3 of a step / √12, or 0.19, as a rule
 _MARGIN_PRICE = 1.02  # margin may raise the expected error in surveyed water by this factor
 # A grid with more values than this to a byte fits only at a step so wide that it is flat.
-_MAX_VALUES_PER_BYTE = 16
+_MAX_VALUES_PER_BYTE = 8
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,11 @@ def fit_budget(
     best = search.most_accurate(0.0, smallest.loss_ns) or smallest
     sigma_ns = search.yardstick.sigma_ns
     limit_ns = math.sqrt((_MARGIN_PRICE * math.hypot(sigma_ns, best.loss_ns)) ** 2 - sigma_ns**2)
-    margins_m = search.margins_m()
+    # More water in the same bytes never allows a finer spacing. The 1% is for cropping.
+    margins_m, finest_m = search.margins_m(), 0.99 * grid_of(best.dataset).spacing_m
     while margins_m:  # a bisection
         middle = len(margins_m) // 2
-        wider = search.most_accurate(margins_m[middle], limit_ns)
+        wider = search.most_accurate(margins_m[middle], limit_ns, finest_m)
         best = wider or best
         margins_m = margins_m[middle + 1 :] if wider else margins_m[:middle]
     return best
@@ -111,14 +112,16 @@ class _Search:
         widest = _level_sigma(coarsen(trimmed, max(self._spacings_m(trimmed)), centred=True))
         return replace(self.encode(widest, self.steps_ns[-1]), margin_m=self._kept(0.0))
 
-    def most_accurate(self, margin_m: float | None, limit_ns: float) -> Choice | None:
+    def most_accurate(
+        self, margin_m: float | None, limit_ns: float, finest_m: float = 0.0
+    ) -> Choice | None:
         """The file with this margin that fits and loses least, if it loses at most `limit_ns`."""
         logger.info("Trying %s", "the whole map" if margin_m is None else _around(margin_m))
         trimmed, best = self._trim(margin_m), None
         values = np.isfinite(trimmed["asf"].values).sum()
         crowded_m = self.grid.spacing_m * math.sqrt(values / _MAX_VALUES_PER_BYTE / self.max_bytes)
         for spacing_m in self._spacings_m(trimmed):
-            if spacing_m < crowded_m and not self.spacing_m:
+            if spacing_m < max(crowded_m, finest_m) and not self.spacing_m:
                 continue
             candidate = coarsen(trimmed, spacing_m, centred=True)
             if self.yardstick.loss_ns(candidate) > limit_ns:

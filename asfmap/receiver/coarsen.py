@@ -9,22 +9,22 @@ import xarray as xr
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import cg
 from scipy.spatial import KDTree
+from scipy.special import ndtr
 
 from asfmap.errors import InputError
 from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import basis_of, grid_of, new_map
-from asfmap.receiver.loss import Yardstick, water_to_keep
+from asfmap.receiver.loss import MARGIN_WEIGHT, Yardstick, sailing_weight, water_to_keep
 
-# The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
-# the nodes that surveyed water leaves free.
-_MARGIN_WEIGHT = 0.01
 # The cost of bending, against the misfit over a cell of margin. A node that sees only a sliver of
 # the map would swing by microseconds; this makes it follow its neighbours, and biases no plane.
 _STIFFNESS = 3e-3
 _RIDGE = 1e-9  # settles a node that neither the map nor its neighbours do
 _SIGMA_ROUNDS = 6  # the nodes' sigmas change by a few percent after this many
 _SAME_PLACE_CELLS = 1e-4
-_SLIDES = 5  # places tried along each axis
+_TINY = 1e-30  # keeps a division by no weight, or by a sigma of zero, finite
+_MEAN_ROUNDING_UP = 0.09  # half of one of the four sigma classes in an octave
+_SLIDES = 8  # places tried along each axis
 _MAX_CELLS_TO_SLIDE = 200  # over more surveyed cells than this, good and bad luck even out
 
 
@@ -78,7 +78,7 @@ def _slide(dataset: xr.Dataset, centred: Grid, spacing_m: float) -> Grid:
         return [min(low, ends[0]), max(high, ends[1])]
 
     yardstick = Yardstick(dataset)
-    best, least_ns = centred, 0.99 * yardstick.least_loss_ns(centred)  # move only for a gain
+    best, least_ns = centred, 0.999 * yardstick.least_loss_ns(centred)  # move only for a gain
     for north, east in itertools.product(np.arange(_SLIDES) / _SLIDES, repeat=2):
         lat = span(old.lat[[0, -1]], centred.south + north * centred.lat_step, centred.lat_step)
         lon = span(old.lon[[0, -1]], old.west + east * centred.lon_step, centred.lon_step)
@@ -168,18 +168,26 @@ def _fit_transmitter(
     on_map = np.isfinite(target_us) & (mesh.from_old(np.ones(asf_us.shape)) > 0)
     target_us[~on_map] = 0
     weight = np.outer(mesh.rows.weight, mesh.columns.weight)
-    weight[~on_map | (mesh.from_old(surveyed) < 0.5)] *= _MARGIN_WEIGHT
+    weight *= np.where(on_map, mesh.from_old(sailing_weight(sigma_us, surveyed)), MARGIN_WEIGHT)
     nodes_us = _least_squares(mesh, target_us, weight * on_map)
     if not on_map.any():
         return nodes_us, nodes_us
 
     error_us = mesh.from_new(nodes_us) - target_us
-    variance = mesh.from_old(sigma_us) ** 2 + error_us**2
+    old_sigma_us = mesh.from_old(sigma_us)
+    variance = old_sigma_us**2 + error_us**2
     covered = np.isfinite(error_us)
     row, column = np.nonzero(covered & ~on_map)
     places = np.column_stack([mesh.rows.place[row], mesh.columns.place[column]])
     variance[row, column] = _variance_off_map(asf_us, sigma_us, places)
     new_sigma_us = _fit_sigma(mesh, np.where(covered, variance, 0), weight * covered)
+
+    sailed = on_map & (mesh.from_old(surveyed) >= 0.5)
+    if sailed.any():
+        at_points = error_us, old_sigma_us, mesh.from_new(new_sigma_us), weight
+        scale = _coverage_scale(*(values[sailed] for values in at_points))
+        share = mesh.gather(weight * sailed) / (mesh.gather(weight) + _TINY)
+        new_sigma_us *= 1 + (scale - 1) * share
     return nodes_us, np.where(np.isnan(nodes_us), np.nan, new_sigma_us)
 
 
@@ -188,7 +196,7 @@ def _least_squares(mesh: _Mesh, target_us: np.ndarray, weight: np.ndarray) -> np
     needed = mass > 0
     local_mean_us = mesh.gather(weight * target_us) / np.where(needed, mass, 1)
     cell_area = np.prod([(a.new.T @ a.weight).max() for a in (mesh.rows, mesh.columns)])
-    matrix = mesh.normal_matrix(weight) + _STIFFNESS * _MARGIN_WEIGHT * cell_area * _bending(needed)
+    matrix = mesh.normal_matrix(weight) + _STIFFNESS * MARGIN_WEIGHT * cell_area * _bending(needed)
     residual = mesh.gather(weight * target_us).ravel() - matrix @ local_mean_us.ravel()
     matrix += sparse.diags_array(np.where(needed, _RIDGE * mass, 1).ravel())
     # Each round only lowers the misfit, so the last is usable even short of the tolerance.
@@ -222,9 +230,25 @@ def _variance_off_map(asf_us: np.ndarray, sigma_us: np.ndarray, places: np.ndarr
 
 def _fit_sigma(mesh: _Mesh, variance: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Node sigmas such that, around each node, error² / interpolated sigma² averages 1."""
-    tiny = 1e-30
-    mass, weighted = np.maximum(mesh.gather(weight), tiny), weight * variance
+    mass, weighted = np.maximum(mesh.gather(weight), _TINY), weight * variance
     sigma_us = np.sqrt(mesh.gather(weighted) / mass)
     for _ in range(_SIGMA_ROUNDS):
-        sigma_us *= np.sqrt(mesh.gather(weighted / (mesh.from_new(sigma_us) ** 2 + tiny)) / mass)
+        sigma_us *= np.sqrt(mesh.gather(weighted / (mesh.from_new(sigma_us) ** 2 + _TINY)) / mass)
     return sigma_us
+
+
+def _coverage_scale(
+    loss_us: np.ndarray, old_sigma_us: np.ndarray, new_sigma_us: np.ndarray, weight: np.ndarray
+) -> float:
+    """The factor on sigma that puts 95% of errors within 1.96 sigma.
+
+    What a grid loses is not Gaussian: the tails are light on a smooth field, and heavy by a coast.
+    """
+    some = np.linspace(0, len(weight) - 1, min(len(weight), 5000)).astype(int)
+    scales = np.linspace(0.8, 1.25, 19)
+    bound_us, spread_us = 1.96 * scales[:, None] * new_sigma_us[some], old_sigma_us[some] + _TINY
+    low, high = ((sign * bound_us - loss_us[some]) / spread_us for sign in (-1, 1))
+    coverage = np.average(ndtr(high) - ndtr(low), axis=1, weights=weight[some])
+    # A file rounds sigma up, which already pays for part of the loss. The old sigma is not cut.
+    loss_share = weight @ loss_us**2 / (weight @ (loss_us**2 + old_sigma_us**2) + _TINY)
+    return float(np.interp(0.95, coverage, scales) / (1 + _MEAN_ROUNDING_UP * loss_share))

@@ -9,6 +9,9 @@ from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import grid_of
 from asfmap.receiver.encode import round_to_steps
 
+# The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
+# the nodes that surveyed water leaves free.
+MARGIN_WEIGHT = 0.01
 _POINTS = 5000  # a transmitter; an RMS from this many is good to about 2%
 # Multiples of 1/p and 1/p², with p the plastic number, fill a square evenly and never repeat.
 _STRIDES = 1.324717957244746 ** np.array([[-1.0], [-2.0]])
@@ -21,13 +24,27 @@ def water_to_keep(dataset: xr.Dataset) -> np.ndarray:
     return surveyed if surveyed.any() else present
 
 
+def sailing_weight(sigma_us: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
+    """How much each of one transmitter's nodes matters to a fit, from `MARGIN_WEIGHT` to 1.
+
+    Surveyed water reaches past the outer lines and onto shores. The map's precision marks where
+    ships did sail, so a node that is less sure than most has its inverse-variance weight.
+    """
+    surveyed = surveyed.astype(bool) & np.isfinite(sigma_us)
+    weight = np.full(surveyed.shape, MARGIN_WEIGHT)
+    if surveyed.any():
+        variance = np.maximum(sigma_us[surveyed].astype(float) ** 2, 1e-30)
+        weight[surveyed] = np.clip(np.median(variance) / variance, MARGIN_WEIGHT, 1)
+    return weight
+
+
 class Yardstick:
     """A map's own values at fixed points spread over its surveyed water."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         grid = grid_of(dataset)
         self._points: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
-        sigmas_us = []
+        self._weights, sigmas_us = [], []
         for layer, water in enumerate(water_to_keep(dataset)):
             if not water.any():
                 continue
@@ -35,11 +52,14 @@ class Yardstick:
             nodes = nodes[np.arange(_POINTS) * len(nodes) // _POINTS].T
             origin, step = [[grid.south], [grid.west]], [[grid.lat_step], [grid.lon_step]]
             spread = origin + step * (nodes + _STRIDES * np.arange(_POINTS) % 1 - 0.5)
-            asf_us = dataset["asf"].values[layer]
+            asf_us, sigma_us, surveyed = (
+                dataset[name].values[layer] for name in ("asf", "sigma", "surveyed")
+            )
             on_map = np.isfinite(grid.interpolate(asf_us, *spread))
             lat, lon = np.where(on_map, spread, origin + step * nodes)
             self._points[layer] = lat, lon, grid.interpolate(asf_us, lat, lon)
-            sigmas_us.append(grid.interpolate(dataset["sigma"].values[layer], lat, lon))
+            self._weights.append(sailing_weight(sigma_us, surveyed)[*nodes])
+            sigmas_us.append(grid.interpolate(sigma_us, lat, lon))
         self.sigma_ns = _rms_ns(sigmas_us)
 
     def loss_ns(self, other: xr.Dataset, step_ps: int | None = None) -> float:
@@ -55,13 +75,14 @@ class Yardstick:
         )
 
     def least_loss_ns(self, grid: Grid) -> float:
-        """What the best node values on a small grid would lose."""
+        """What the best node values on a small grid would lose, weighted to where ships sail."""
         errors_us = []
-        for lat, lon, own_us in self._points.values():
-            design = grid.design_matrix(lat, lon)
+        for (lat, lon, own_us), weight in zip(self._points.values(), self._weights, strict=True):
+            design = sparse.diags_array(np.sqrt(weight)) @ grid.design_matrix(lat, lon)
+            target_us = np.sqrt(weight) * own_us
             ridge = 1e-9 * sparse.eye_array(design.shape[1])  # for nodes with no point near
-            nodes_us = spsolve((design.T @ design + ridge).tocsc(), design.T @ own_us)
-            errors_us.append(design @ nodes_us - own_us)
+            nodes_us = spsolve((design.T @ design + ridge).tocsc(), design.T @ target_us)
+            errors_us.append(design @ nodes_us - target_us)
         return _rms_ns(errors_us)
 
 

@@ -5,6 +5,8 @@ from pyproj import Geod
 from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.receiver.coarsen import coarsen
+from asfmap.receiver.decode import decode_map
+from asfmap.receiver.encode import encode_map
 from tests.receiver.maps import BASIS, harbour, map_of, points_on, random_map
 
 
@@ -56,9 +58,9 @@ def test_a_grid_of_few_cells_slides_a_line_onto_a_bend():
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_sigma_covers_what_the_coarsening_loses(seed):
+def test_the_files_sigma_covers_what_the_coarsening_loses(seed):
     fine = harbour(seed=seed)
-    coarse, points = coarsen(fine, 5000), points_on(grid_of(fine))
+    coarse, points = decode_map(encode_map(coarsen(fine, 5000))), points_on(grid_of(fine))
     wanted_us = at(fine, "asf", points)
     true_us = wanted_us + np.random.default_rng(0).normal(0, at(fine, "sigma", points))
     within = np.abs(at(coarse, "asf", points) - true_us) < 1.96 * at(coarse, "sigma", points)
@@ -79,7 +81,7 @@ def test_no_point_of_a_map_with_holes_is_lost(seed):
 
 
 def test_cells_that_barely_touch_the_map_stay_sane_and_say_how_unsure_they_are():
-    grid = Grid.covering(0, 0, 500, 5250)  # 10.5 km, so the outer 5 km cells hold 250 m of it
+    grid = Grid.covering(0, 0, 500, 5250)  # 10.5 km, just over a whole number of each spacing
     row, column = np.indices(grid.shape)
     fine = map_of(grid, 0.05 * np.sin(row) * np.cos(column), surveyed=False)
     coarse = coarsen(fine, 3400, centred=True), coarsen(fine, 2600, centred=True)
