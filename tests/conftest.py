@@ -3,10 +3,13 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import scipy.linalg  # noqa: F401  (loads BLAS, so that the limit below finds it)
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from asfmap.cli import main
 
+threadpool_limits(1)  # the tests run side by side
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

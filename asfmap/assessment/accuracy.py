@@ -75,8 +75,8 @@ def warn_of_far_water(dataset: xr.Dataset, land: np.ndarray) -> None:
     grid, water = grid_of(dataset), water_nodes(dataset, land)
     lat, lon = (axis[water] for axis in grid.mesh())
     far = range_and_bearing(station.lat, station.lon, lat, lon)[0] > STATION_REACH_M
-    if far.any():
-        surveyed = dataset["surveyed"].values.any(axis=0)[water]
+    surveyed = dataset["surveyed"].values.any(axis=0)[water]
+    if (far & surveyed).any() or far.sum() > 0.01 * len(far):  # not for a corner of the margin
         log.warning(
             f"{area_km2(dataset, lat[far]):,.0f} km² of the map's water, "
             f"{area_km2(dataset, lat[far & surveyed]):,.0f} km² of it surveyed, is more than "

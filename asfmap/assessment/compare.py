@@ -31,11 +31,15 @@ def compare(old: xr.Dataset, new: xr.Dataset, id: str) -> tuple[np.ndarray, dict
     change_us = now[0] - was[0] + _seawater_change_us(bases, id, lat, lon)
 
     nominal_change_us, (before, after) = None, (basis.reference for basis in bases)
-    if before and after and id in before.nominal_asf_us and id in after.nominal_asf_us:
-        if range_and_bearing(before.lat, before.lon, after.lat, after.lon)[0] <= _SAME_STATION_M:
-            nominal_change_us = after.nominal_asf_us[id] - before.nominal_asf_us[id]
-            change_us -= nominal_change_us + _seawater_change_us(bases, id, after.lat, after.lon)
-    if nominal_change_us is None and (before or after):
+    if (
+        before
+        and after
+        and id in before.nominal_asf_us.keys() & after.nominal_asf_us.keys()
+        and range_and_bearing(before.lat, before.lon, after.lat, after.lon)[0] <= _SAME_STATION_M
+    ):
+        nominal_change_us = after.nominal_asf_us[id] - before.nominal_asf_us[id]
+        change_us -= nominal_change_us + _seawater_change_us(bases, id, after.lat, after.lon)
+    elif before or after:
         log.warning(
             f"The maps share no reference station with a nominal ASF for {id}, so its difference "
             "includes any between their stations' weather."

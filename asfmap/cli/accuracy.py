@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from asfmap.cli.console import Json, Map, cell, say, show, show_json, table
-from asfmap.files import safe_name
+from asfmap.default_folder import default_folder
 
 commands = typer.Typer()
 
@@ -25,7 +25,7 @@ def assess(
     from asfmap.jobs.samples import as_survey
 
     loaded = as_survey(voyage)
-    out = out or Path("outputs", safe_name(loaded.name))
+    out = out or default_folder(loaded.name)
     result = assess(map, loaded, out=out)
     if json:
         show_json(result)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from asfmap.cli.console import Json, Map, Points, Report, Survey, cell, say, show, show_json, table
-from asfmap.files import safe_name
+from asfmap.default_folder import default_folder
 from asfmap.units import format_length
 
 commands = typer.Typer()
@@ -45,7 +45,7 @@ def make_map(
     from asfmap.jobs.samples import as_survey
 
     loaded = as_survey(survey)
-    out = out or Path("outputs", safe_name(loaded.name))
+    out = out or default_folder(loaded.name)
     dataset = make_map(
         loaded,
         out=out,

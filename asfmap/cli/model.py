@@ -8,8 +8,8 @@ import typer
 
 from asfmap.cli.console import Json, Map, Report, Survey, cell, say, show, show_json, table
 from asfmap.cli.maps import describe_outputs
+from asfmap.default_folder import default_folder
 from asfmap.errors import InputError
-from asfmap.files import safe_name
 from asfmap.units import format_length
 
 commands = typer.Typer()
@@ -39,7 +39,7 @@ def predict(
         write_csv(predict(survey, points), sys.stdout)
     elif area and not points:
         loaded = as_survey(survey)
-        out = out or Path("outputs", f"{safe_name(loaded.name)}-model")
+        out = out or default_folder(f"{loaded.name}-model")
         dataset = predict_map(loaded, area, out=out, spacing=spacing or "500m", report=report)
         say(describe_outputs(info(dataset), out, report))
     else:

@@ -31,20 +31,30 @@ class BandedCholesky:
         diagonal = [np.diag(square) for square in self._inverse_squares]
         return np.concatenate(diagonal)[: self._factor.shape[1]]
 
-    def inverse_between(self, rows: sparse.csr_array) -> np.ndarray:
-        """R H⁻¹ Rᵀ for sparse rows R. It is quick when they touch few unknowns, close together."""
-        width = len(self._factor) - 1
-        first, last = rows.indices.min() // width, rows.indices.max() // width
-        dense = np.zeros((rows.shape[0], (last - first + 1) * width))
-        owner = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
-        dense[owner, rows.indices - first * width] = rows.data
-        # Forward substitution as far as the rows reach; the inverse's square stands for the rest.
-        result, carried = np.zeros((len(dense), len(dense))), dense[:, :width]
-        for step, (inverse, onward) in enumerate(self._steps[first:last], start=1):
-            whitened = carried @ inverse.T
-            result += whitened @ whitened.T
-            carried = dense[:, step * width : (step + 1) * width] - carried @ onward.T
-        return result + carried @ self._inverse_squares[last] @ carried.T
+    def inverse_between(self, index: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """R H⁻¹ Rᵀ, where each row of R has `weight` at the rising places `index`.
+
+        It is quick when the places are few and close together. Each row is carried forward from
+        its first square, and meets the later rows through the diagonal squares of the inverse.
+        """
+        width, count = len(self._factor) - 1, len(index)
+        order = np.argsort(index[:, 0], kind="stable")
+        square, place = np.divmod(index[order], width)
+        steps = np.arange(square.min(), square.max() + 1)
+        rows = np.zeros((len(steps), count, width))
+        rows[square - steps[0], np.arange(count)[:, None], place] = weight[order]
+        begun = np.searchsorted(square[:, 0], steps, side="right").tolist()
+        ended = np.searchsorted(square[:, 0], steps - 1).tolist()  # a row spans two squares at most
+        half, carried = np.zeros((count, count)), np.zeros((count, width))
+        for step, own, start, stop in zip(steps.tolist(), rows, ended, begun, strict=True):
+            here = own[start:stop]
+            carried[start:stop] += here / 2
+            half[start:stop, :stop] += here @ self._inverse_squares[step] @ carried[:stop].T
+            carried[start:stop] += here / 2
+            if step < steps[-1]:
+                carried[:stop] = -carried[:stop] @ self._steps[step][1].T
+        back = np.argsort(order)
+        return (half + half.T)[back][:, back]
 
     @cached_property
     def _steps(self) -> list[tuple[np.ndarray, np.ndarray]]:

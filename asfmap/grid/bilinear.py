@@ -13,19 +13,15 @@ from scipy import sparse, special
 
 from asfmap.grid.banded import BandedCholesky, lower_band
 from asfmap.grid.blocks import Blocks
-from asfmap.grid.drift import Drift
 from asfmap.grid.nodes import Grid
-from asfmap.grid.tiles import patches
-from asfmap.grid.universal import UniversalFit
 from asfmap.physics.geodesy import metres_per_degree
 
 RELAX_KM = 10.0  # 1/κ: a few wavelengths, beyond which a slope says little about the field
-# A plate whose sigma is 10 ns at 1 km from the data, as the prior of kriging has it.
-_PRIOR_ROUGHNESS_US_PER_KM = 0.02
 _NUGGET_US = 0.001  # caps the weight of a berth, and of samples without noise
-_HALO = 8  # true cells kept around a tile, where there are blocks
-_GROWTH = 3.0  # of each cell beyond them, out to where the edge no longer matters
-_PATCH_BLOCKS, _MAX_PATCHES = 700, 6
+_HALO = 4  # true cells kept around a tile, where there are blocks
+# Each cell beyond them is larger than the last, out to where the edge no longer matters. They grow
+# slowly among blocks near enough to shape the tile, or its neighbours would not agree with it.
+_GROWTH, _GROWTH_AMONG_BLOCKS = 3.0, 1.4
 
 
 @dataclass(frozen=True)
@@ -63,9 +59,10 @@ class Mesh:
         self._slow, self._fast = slow, fast = axes[::-1] if self._transposed else axes
         across = len(fast.nodes)
         index = (slow.cell * across + fast.cell)[:, None] + np.array([0, 1, across, across + 1])
-        weight = (slow.weights[:, :, None] * fast.weights[:, None, :]).ravel()
+        weight = (slow.weights[:, :, None] * fast.weights[:, None, :]).reshape(-1, 4)
+        self.corners = index, weight
         self.design = sparse.csr_array(
-            (weight, index.ravel(), np.arange(0, index.size + 1, 4)),
+            (weight.ravel(), index.ravel(), np.arange(0, index.size + 1, 4)),
             shape=(len(blocks), len(slow.nodes) * across),
         )
         self.band_width = 2 * across
@@ -101,8 +98,12 @@ class _Axis:
         last = int(np.clip(np.ceil(places.max()), span[1], span[1] + _HALO))
 
         def ring(needed: float) -> np.ndarray:
-            offsets = np.cumsum(_GROWTH ** np.arange(1, 20))
-            return offsets[: np.searchsorted(offsets, max(needed, RELAX_KM / step_km)) + 1]
+            offsets, cell = [0.0], 1.0
+            while offsets[-1] < max(needed, RELAX_KM / step_km):
+                among_blocks = offsets[-1] < min(needed, 3 * RELAX_KM / step_km)
+                cell *= _GROWTH_AMONG_BLOCKS if among_blocks else _GROWTH
+                offsets.append(offsets[-1] + cell)
+            return np.array(offsets[1:])
 
         before, after = ring(first - places.min()), ring(places.max() - last)
         self.nodes = np.concatenate(
@@ -145,7 +146,7 @@ class BilinearSolver:
 
     def precision_among(self, which: np.ndarray) -> np.ndarray:
         weight = self._weight[which]
-        fitted = self._factor.inverse_between(self._mesh.design[which])
+        fitted = self._factor.inverse_between(*(each[which] for each in self._mesh.corners))
         return np.diag(weight) - np.outer(weight, weight) * fitted
 
     def predict(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -156,41 +157,3 @@ class BilinearSolver:
 
     def _fit_nodes(self, columns: np.ndarray) -> np.ndarray:
         return self._factor.solve(self._mesh.design.T @ (self._weight[:, None] * columns))
-
-
-def fit_smoothness(blocks: Blocks, drift: Drift, grid: Grid) -> Smoothness:
-    """Choose the penalty's weight by restricted likelihood, on patches of the survey."""
-    sets = []
-    for which, share in zip(*patches(blocks, _PATCH_BLOCKS, _MAX_PATCHES), strict=True):
-        part = blocks[which]
-        sets.append((part, drift[which], Mesh(grid, None, part), share))
-    freedom = sum(share * (len(part) - 1) for part, *_, share in sets)
-    prior = np.log(_PRIOR_ROUGHNESS_US_PER_KM)
-
-    def cost(log_ratio: float) -> tuple[float, float]:
-        misfit = log_determinant = 0.0
-        for part, part_drift, mesh, share in sets:
-            solver = BilinearSolver(Smoothness(np.exp(log_ratio), 1.0), part, mesh)
-            fit = UniversalFit(solver, part, part_drift)
-            misfit += share * fit.misfit
-            log_determinant += share * (solver.log_determinant + fit.log_determinant)
-        # One factor on both noise and roughness has a closed form. It starts at 1, as if from a
-        # few blocks, so that a handful of samples cannot claim to be exact.
-        scale2 = (misfit + 4) / (freedom + 4)
-        pull = (log_ratio + np.log(scale2) / 2 - prior) ** 2
-        return (log_determinant + (freedom + 4) * np.log(scale2) + pull) / 2, np.sqrt(scale2)
-
-    tried = {at: cost(at) for at in (prior, prior + 1)}
-    while (best := min(tried, key=tried.__getitem__)) in (min(tried), max(tried)) and len(
-        tried
-    ) < 9:
-        at = best + (1 if best == max(tried) else -1)
-        tried[at] = cost(at)
-    near = sorted(tried, key=lambda at: abs(at - best))[:3]
-    curve = np.polyfit(near, [tried[at][0] for at in near], 2)
-    if curve[0] > 0:
-        best = float(np.clip(-curve[1] / (2 * curve[0]), min(near), max(near)))
-    scale = float(
-        np.exp(np.polyval(np.polyfit(near, np.log([tried[at][1] for at in near]), 2), best))
-    )
-    return Smoothness(float(np.exp(best)) * scale, scale)

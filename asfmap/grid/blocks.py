@@ -4,12 +4,14 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from asfmap.grid.lines import held_out_groups
 from asfmap.grid.nodes import Grid
 from asfmap.physics.geodesy import LocalPlane
 
 _BETWEEN_TRACKS_M = 1e7  # so that no error is shared between tracks
+_CLOSE_M = 150.0  # a twentieth of a wavelength, over which no real slope shows above the errors
 _MAD_TO_SIGMA = 1.4826  # for a normal distribution
 _LEAST_NOISE_US = 1e-4  # the last digit of a TOA log
 
@@ -56,49 +58,48 @@ def reduce_to_blocks(
     per_cell: float,
 ) -> Reduction:
     """Average samples, given in sailing order, in blocks of which `per_cell` span a grid cell."""
-    row, column = grid.locate(lat, lon)
-    i, j = (
-        np.floor((index - np.floor(index.min())) * per_cell).astype(int) for index in (row, column)
-    )
-    cell = i * (j.max() + 1) + j
-    # A visit is a stay of one track in one block. Noise is correlated within it, not between.
-    starts = np.flatnonzero((np.diff(cell, prepend=-1) != 0) | (np.diff(track, prepend=-1) != 0))
-    count = np.diff(starts, append=len(cell))
-    noise_us, correlated = along_track_noise(asf_us)
-    # The variance of a mean of n samples with exponential correlation, over that of one.
-    rho = (correlated - 1) / (correlated + 1)
-    weight = 1 / (correlated / count - 2 * rho * (1 - rho**count) / (count * (1 - rho)) ** 2)
+    places = grid.locate(lat, lon)
+    i, j = (np.floor((at - np.floor(at.min())) * per_cell).astype(int) for at in places)
+    # A visit is a stay of one track in one cell. Noise is correlated within it, not between.
+    starts = np.flatnonzero(_changes(i) | _changes(j) | _changes(track))
+    count = np.diff(starts, append=len(track))
+    i, j, track = i[starts], j[starts], track[starts]
 
     def visit_mean(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, starts) / count
 
+    lat = grid.south + grid.lat_step * visit_mean(places[0])
+    lon = grid.west + grid.lon_step * visit_mean(places[1])
+    visits_m, mean_us = plane.project(lat, lon), visit_mean(asf_us)
+    scatter_us2 = visit_mean((asf_us - np.repeat(mean_us, count)) ** 2)
+    step_m = np.hypot(*np.diff(visits_m, axis=0, prepend=visits_m[:1]).T)
+    sailed_m = np.cumsum(step_m + _BETWEEN_TRACKS_M * _changes(track))
+
+    size_m = grid.spacing_m / per_cell
+    cell = _join_close_cells(i * (j.max() + 1) + j, visits_m, count, size_m)
+    group, held_out_by = held_out_groups(visits_m, track, cell, size_m)
+    # Lines that cross keep a block each, since their difference there measures their errors.
+    key = cell * (group.max() + 1) + group
+    _, first, block = np.unique(key, return_index=True, return_inverse=True)
+    noise_us, correlated = along_track_noise(asf_us)
+    weight = _independent_samples(count, correlated)
+    independent = np.bincount(block, weight)
+
     def block_mean(of_visits: np.ndarray) -> np.ndarray:
         return np.bincount(block, weight * of_visits) / independent
 
-    visit_lat = grid.south + grid.lat_step * visit_mean(row)
-    visit_lon = grid.west + grid.lon_step * visit_mean(column)
-    visits_m = plane.project(visit_lat, visit_lon)
-    size_m = grid.spacing_m / per_cell
-    group, held_out_by = held_out_groups(visits_m, track[starts], cell[starts], size_m)
-    # Lines that cross keep a block each, since their difference there measures their errors.
-    key = cell[starts] * (group.max() + 1) + group
-    _, first, block = np.unique(key, return_index=True, return_inverse=True)
-    independent = np.bincount(block, weight)
-    step_m = np.hypot(*np.diff(visits_m, axis=0, prepend=visits_m[:1]).T)
-    sailed_m = np.cumsum(step_m + _BETWEEN_TRACKS_M * (np.diff(track[starts], prepend=-1) != 0))
-    mean_us = visit_mean(asf_us)
     # A block whose samples scatter more than usual is trusted less: a noisier receiver passed
     # it, or the field is so steep there that small errors of position or height count.
-    scatter_us2 = block_mean(visit_mean((asf_us - np.repeat(mean_us, count)) ** 2))
+    noise_us2 = np.maximum(noise_us**2, (noise_us**2 + block_mean(scatter_us2)) / 2)
     blocks = Blocks(
-        block_mean(visit_lat),
-        block_mean(visit_lon),
+        block_mean(lat),
+        block_mean(lon),
         np.column_stack([block_mean(axis) for axis in visits_m.T]),
         block_mean(mean_us),
-        np.maximum(noise_us**2, (noise_us**2 + scatter_us2) / 2) / independent,
+        noise_us2 / independent,
         sailed_m[first],
         group[first],
-        _levels(i[starts][first], j[starts][first], independent),
+        _levels(i[first], j[first], independent),
     )
     return Reduction(blocks, blocks.points_m, size_m, held_out_by, noise_us, correlated)
 
@@ -142,3 +143,29 @@ def _levels(i: np.ndarray, j: np.ndarray, weight: np.ndarray) -> np.ndarray:
         left = left[np.sort(np.unique(cell, return_index=True)[1])]
         level[left] = shift
     return level
+
+
+def _changes(labels: np.ndarray) -> np.ndarray:
+    return np.append(True, labels[1:] != labels[:-1])
+
+
+def _independent_samples(count: np.ndarray, correlated: float) -> np.ndarray:
+    """The variance of one sample over that of the mean of a run, for exponential correlation."""
+    rho = (correlated - 1) / (correlated + 1)
+    return 1 / (correlated / count - 2 * rho * (1 - rho**count) / (count * (1 - rho)) ** 2)
+
+
+def _join_close_cells(
+    cell: np.ndarray, visits_m: np.ndarray, count: np.ndarray, size_m: float
+) -> np.ndarray:
+    """Make one cell of two whose samples lie close together, on either side of their border.
+
+    Else a few ns between the two passes of a channel would be read as a steep slope across it.
+    """
+    cell = np.unique(cell, return_inverse=True)[1]
+    sums = [np.bincount(cell, count * axis) for axis in visits_m.T]
+    centres_m = np.column_stack(sums) / np.bincount(cell, count)[:, None]
+    distance_m, nearest = KDTree(centres_m).query(centres_m, [2])
+    own = np.arange(len(centres_m))
+    partner = np.where(distance_m[:, 0] < min(_CLOSE_M, 0.6 * size_m), nearest[:, 0], own)
+    return np.where(partner[partner] == own, np.minimum(own, partner), own)[cell]

@@ -15,6 +15,8 @@ _MIX_SIGMA = 0.3  # of each blur's share, about an equal third
 # wobble of one straight track would set the slope across it.
 _SLOPE_SIGMA_US_PER_KM = 0.01
 
+Coefficients = tuple[np.ndarray, np.ndarray]  # their values, and their covariance
+
 
 @dataclass(frozen=True)
 class Drift:
@@ -27,6 +29,7 @@ class Drift:
     known_us: np.ndarray
     columns: np.ndarray
     precision: np.ndarray
+    settled: Coefficients | None = None  # if they are fitted already, for the whole survey
 
     def __getitem__(self, which: np.ndarray | slice) -> Self:
         return replace(self, known_us=self.known_us[which], columns=self.columns[which])

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asfmap.grid import textbook
-from asfmap.grid.bilinear import Smoothness, fit_smoothness
+from asfmap.grid.bilinear import Smoothness
 from asfmap.grid.blocks import Blocks, Reduction, reduce_to_blocks
 from asfmap.grid.covariance import Covariance
 from asfmap.grid.drift import Drift, groundwave_drift, polynomial_drift
 from asfmap.grid.likelihood import fit_covariance, prior_covariance
 from asfmap.grid.nodes import Grid
 from asfmap.grid.sharpen import sharpen
+from asfmap.grid.smoothness import fit_smoothness
 from asfmap.physics.geodesy import LocalPlane, range_and_bearing
 
 METHODS = ("kriging", "bilinear", "pykrige")
@@ -65,7 +66,8 @@ def fit_model(signal: Signal, grid: Grid, mapped: np.ndarray) -> Model:
     drift, node_drift = both[: len(blocks)], both[len(blocks) :]
     structure: Covariance | Smoothness
     if signal.method == "bilinear":
-        structure = fit_smoothness(blocks, drift, grid)
+        structure, settled = fit_smoothness(blocks, drift, grid)
+        drift = replace(drift, settled=settled)
         if signal.drift == "groundwave":
             node_drift = _sharpened(node_drift, mapped)
     elif signal.method == "pykrige":

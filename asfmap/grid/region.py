@@ -23,17 +23,18 @@ class Region:
 
     grid: Grid
     mapped: np.ndarray
+    asked: Box  # what the map must cover
 
     @classmethod
     def around(
         cls, lat: np.ndarray, lon: np.ndarray, spacing_m: float, margin_m: float
     ) -> "Region":
         """The samples' box and the margin, less what is far from all of them."""
-        grid = _working_grid(lat, lon, spacing_m, margin_m)
+        grid, asked = _working_grid(lat, lon, spacing_m, margin_m), Box.around(lat, lon, margin_m)
         empty = np.ones(grid.shape, bool)
         empty[tuple(np.rint(index).astype(int) for index in grid.locate(lat, lon))] = False
         distance_m = ndimage.distance_transform_edt(empty) * grid.spacing_m
-        return cls(grid, distance_m <= 1.5 * margin_m + _REACH_M)
+        return cls(grid, distance_m <= 1.5 * margin_m + _REACH_M, asked)
 
     @classmethod
     def of_area(cls, area: shapely.Geometry, spacing_m: float, margin_m: float) -> "Region":
@@ -47,7 +48,8 @@ class Region:
         ).buffer(margin_m + 1.6 * grid.spacing_m)
         shapely.prepare(outline)
         nodes_m = plane.project(*grid.mesh())
-        return cls(grid, shapely.contains_xy(outline, nodes_m[..., 0], nodes_m[..., 1]))
+        mapped = shapely.contains_xy(outline, nodes_m[..., 0], nodes_m[..., 1])
+        return cls(grid, mapped, Box.around(lat, lon, margin_m))
 
     def box(self, margin_m: float = 0.0) -> Box:
         """The window of the nodes, with a margin."""
@@ -65,4 +67,6 @@ def _working_grid(lat: np.ndarray, lon: np.ndarray, spacing_m: float, margin_m: 
     if spacing_m <= _WORKING_SPACING_M:
         return grid
     affordable_m = spacing_m * np.sqrt((grid.rows - 1) * (grid.columns - 1) / _MAX_WORKING_NODES)
-    return Grid.covering(lat, lon, min(max(_WORKING_SPACING_M, affordable_m), spacing_m), margin_m)
+    working_m = min(max(_WORKING_SPACING_M, affordable_m), spacing_m)
+    # Coarse cells overhang what was asked for, and a receiver will read them there too.
+    return Grid.covering(lat, lon, working_m, margin_m + min(spacing_m, _INFLUENCE_M))

@@ -13,12 +13,11 @@ from asfmap.grid.kriging import KrigingSolver
 from asfmap.grid.model import Model
 from asfmap.grid.nodes import Grid
 from asfmap.grid.textbook import pykrige_predict
-from asfmap.grid.tiles import Tile, cut_tiles, neighbours
+from asfmap.grid.tiles import Tile, TileLimits, cut_tiles, neighbours
 from asfmap.grid.universal import UniversalFit, ZeroMeanSolver
 
-# A tile's own blocks, the extra ones around it, and its side in nodes. The cost of kriging grows
-# with the blocks, and that of the bilinear fit with the side.
-TILE_LIMITS = {"kriging": (350, 450, 128), "bilinear": (4000, 1500, 72)}
+# The cost of kriging grows with a tile's blocks, and that of the bilinear fit with its side.
+TILE_LIMITS = {"kriging": TileLimits(350, 450, 128, 3), "bilinear": TileLimits(4000, 1500, 80, 8)}
 
 
 @dataclass(frozen=True)
@@ -51,18 +50,18 @@ class Solution:
 def make_tasks(model: Model, grid: Grid, mapped: np.ndarray, *, whole: bool = False) -> list[Task]:
     """Cut the work into tiles. `whole` solves all at once, to check the tiles against."""
     blocks = model.reduction.blocks
-    own, extra, side = TILE_LIMITS.get(model.method, (0, 0, 0))
-    if whole or model.method == "pykrige":
-        own, extra, side = len(blocks), len(blocks), max(grid.shape)
-    elif len(blocks) <= own + extra:
-        own = extra = len(blocks)  # every tile sees every block
+    limits = TILE_LIMITS.get(model.method)
+    if whole or not limits:
+        limits = TileLimits(len(blocks), len(blocks), max(grid.shape), 1)
+    elif len(blocks) <= limits.own + limits.extra:
+        limits = limits._replace(own=len(blocks), extra=len(blocks))  # each tile sees every block
     node = np.cumsum(mapped).reshape(mapped.shape) - 1
     tasks = []
-    for tile in cut_tiles(mapped, *grid.locate(blocks.lat, blocks.lon), own, side):
+    for tile in cut_tiles(mapped, *grid.locate(blocks.lat, blocks.lon), limits):
         wanted = mapped[tile.window]
         nodes = node[tile.window][wanted]
         inside_m = np.vstack([model.nodes_m[nodes], blocks.points_m[tile.own]])
-        seen = neighbours(blocks, inside_m, model.reduction.size_m, extra)
+        seen = neighbours(blocks, inside_m, model.reduction.size_m, limits.extra)
         tasks.append(
             Task(
                 model.method,

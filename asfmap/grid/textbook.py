@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from asfmap.errors import InputError
 from asfmap.grid.blocks import Blocks
 from asfmap.grid.covariance import Covariance, Term
 
@@ -25,6 +26,8 @@ def pykrige_predict(
     """The field's estimate and variance at targets, with the drift's columns after the constant."""
     from pykrige.uk import UniversalKriging
 
+    if len(blocks) < 3:
+        raise InputError("PyKrige needs samples at three places or more. Use --method kriging.")
     (term,) = covariance.terms
     nugget_us2 = covariance.nugget_us**2
     drifts = columns.shape[1] > 0

@@ -2,12 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from asfmap.grid.blocks import Blocks
 
-_OVERLAP = 3  # nodes on each side of a border, over which one tile fades into the next
+
+class TileLimits(NamedTuple):
+    """How large a method's tiles may be."""
+
+    own: int  # blocks in the tile
+    extra: int  # blocks around it
+    side: int  # in nodes
+    overlap: int  # nodes on each side of a border, over which one tile fades into the next
 
 
 @dataclass(frozen=True)
@@ -17,12 +25,13 @@ class Tile:
     rows: range
     columns: range
     own: np.ndarray
+    overlap: int
 
     @property
     def window(self) -> tuple[slice, slice]:
         """Its nodes, with the overlap."""
         rows, columns = (
-            slice(max(side.start - _OVERLAP, 0), side.stop + _OVERLAP)
+            slice(max(side.start - self.overlap, 0), side.stop + self.overlap)
             for side in (self.rows, self.columns)
         )
         return rows, columns
@@ -33,14 +42,17 @@ class Tile:
         def fade(index: np.ndarray, side: range) -> np.ndarray:
             inside = np.minimum(index - side.start, side.stop - 1 - index)
             return (
-                np.sin(np.pi / 2 * np.minimum((inside + _OVERLAP + 0.5) / (2 * _OVERLAP), 1)) ** 2
+                np.sin(
+                    np.pi / 2 * np.minimum((inside + self.overlap + 0.5) / (2 * self.overlap), 1)
+                )
+                ** 2
             )
 
         return fade(row, self.rows) * fade(column, self.columns)
 
 
 def cut_tiles(
-    mapped: np.ndarray, row: np.ndarray, column: np.ndarray, max_blocks: int, max_side: int
+    mapped: np.ndarray, row: np.ndarray, column: np.ndarray, limits: TileLimits
 ) -> Iterator[Tile]:
     """Halve the grid until each tile is small enough, and skip those with no mapped node.
 
@@ -48,7 +60,11 @@ def cut_tiles(
     """
     places = np.rint([row, column])
     on_grid = ((places >= 0) & (mapped.shape > places.T).T).all(axis=0)
-    waiting = [Tile(range(mapped.shape[0]), range(mapped.shape[1]), np.flatnonzero(on_grid))]
+    waiting = [
+        Tile(
+            range(mapped.shape[0]), range(mapped.shape[1]), np.flatnonzero(on_grid), limits.overlap
+        )
+    ]
     while waiting:
         tile = waiting.pop()
         if not mapped[tile.window].any():
@@ -56,14 +72,16 @@ def cut_tiles(
         sides = [tile.rows, tile.columns]
         axis = int(len(tile.columns) > len(tile.rows))
         side = sides[axis]
-        if len(side) <= 2 * _OVERLAP or (len(side) <= max_side and len(tile.own) <= max_blocks):
+        if len(side) <= 2 * limits.overlap or (
+            len(side) <= limits.side and len(tile.own) <= limits.own
+        ):
             yield tile
             continue
         for half in (side[: len(side) // 2], side[len(side) // 2 :]):
             sides[axis] = half
             place = places[axis][tile.own]
             own = tile.own[(place >= half.start) & (place < half.stop)]
-            waiting.append(Tile(sides[0], sides[1], own))
+            waiting.append(Tile(sides[0], sides[1], own, limits.overlap))
 
 
 def neighbours(

@@ -30,17 +30,19 @@ class UniversalFit:
 
     def __init__(self, solver: ZeroMeanSolver, blocks: Blocks, drift: Drift) -> None:
         self._solver, self._blocks, self._drift = solver, blocks, drift
-        # Centred, so that a column of 2 µs ± 5 ns is not mistaken for the constant.
-        self._centre = np.append(0, drift.columns[:, 1:].mean(axis=0))
-        self._columns = drift.columns - self._centre
         residual_us = blocks.asf_us - drift.known_us
-        self._mean_us = residual_us.mean()
-        residual_us = residual_us - self._mean_us
+        # Centred, so that a column of 2 µs ± 5 ns is not mistaken for the constant.
+        self._centre = np.append(0, drift.columns[:, 1:].mean(axis=0)) * (not drift.settled)
+        self._mean_us = residual_us.mean() * (not drift.settled)
+        self._columns, residual_us = drift.columns - self._centre, residual_us - self._mean_us
         self._weighed = solver.weigh(np.column_stack([residual_us, drift.known_us, self._columns]))
         self._weighed_columns = self._weighed[:, 2:]
-        self._normal = self._columns.T @ self._weighed_columns + np.diag(drift.precision)
-        self.covariance = np.linalg.inv(self._normal)
-        self.coefficients = self.covariance @ (self._weighed_columns.T @ residual_us)
+        if drift.settled:
+            self.coefficients, self.covariance = drift.settled
+        else:
+            normal = self._columns.T @ self._weighed_columns + np.diag(drift.precision)
+            self.covariance = np.linalg.inv(normal)
+            self.coefficients = self.covariance @ (self._weighed_columns.T @ residual_us)
         self.weights = self._weighed[:, 0] - self._weighed_columns @ self.coefficients
         self.misfit = float(residual_us @ self.weights)
         self.detrended_us = residual_us - self._columns @ self.coefficients
@@ -48,7 +50,7 @@ class UniversalFit:
     @property
     def log_determinant(self) -> float:
         """What the drift adds to log |K| in the restricted likelihood."""
-        return float(np.linalg.slogdet(self._normal)[1])
+        return -float(np.linalg.slogdet(self.covariance)[1])
 
     def projection(self, which: np.ndarray) -> np.ndarray:
         """Part of K⁻¹ with the drift taken out, which is the P of restricted likelihood."""
@@ -90,5 +92,6 @@ class UniversalFit:
         return result[:, wanted]
 
     def _explained(self, which: np.ndarray) -> np.ndarray:
-        weighed = self._weighed_columns[which]
+        """What fitting the drift to these same blocks takes from K⁻¹."""
+        weighed = self._weighed_columns[which] * (not self._drift.settled)
         return weighed @ self.covariance @ weighed.T

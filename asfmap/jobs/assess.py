@@ -53,9 +53,6 @@ def assess(
     with collect_warnings() as warnings:
         dataset, survey = open_map(map), as_survey(voyage)
         sailed = build_voyage(survey, basis_of(dataset))
-        from asfmap.samples.voyage import adopt_basis
-
-        sailed.basis = adopt_basis(survey, basis_of(dataset))
         usable = tuple(t for t in sailed.basis.transmitters if t.position and t.gri)
         if len(usable) < 3:
             raise InputError(

@@ -12,13 +12,13 @@ import numpy as np
 import xarray as xr
 
 from asfmap.errors import InputError
-from asfmap.files import replacing
+from asfmap.files import check_folder, replacing
 from asfmap.jobs.query import MapSource, open_map
+from asfmap.maps.coarsen import coarsen, has_spacing
 from asfmap.maps.dataset import grid_of
+from asfmap.maps.loss import Yardstick
 from asfmap.receiver.budget import fit_budget
-from asfmap.receiver.coarsen import coarsen, has_spacing
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
-from asfmap.receiver.loss import Yardstick
 from asfmap.receiver.table import write_node_table
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US, format_length, parse_length
 
@@ -117,7 +117,7 @@ def write_decoder(folder: str | PathLike[str]) -> list[Path]:
     InputError
         If either file is already there with other content, which may be your own edits.
     """
-    _check_folder(Path(folder))
+    check_folder(Path(folder))
     package = resources.files("asfmap.receiver")
     sources = {Path(folder, name): (package / name).read_bytes() for name in ("asfm.c", "asfm.h")}
     for path, source in sources.items():
@@ -133,7 +133,7 @@ def _check_options(map: MapSource, out: Path, step_ns: float | None, max_bytes: 
     """Refuse what is wrong before any work is done, and say whether `out` is a table."""
     if out.is_dir() or out.suffix.lower() not in (".asfm", ".csv"):
         raise InputError(f"--out cannot be {out}. Name a file that ends in .asfm or .csv.")
-    _check_folder(out.parent)
+    check_folder(out.parent)
     source = None if isinstance(map, xr.Dataset) else Path(map)
     if source and source.exists() and out.exists() and out.samefile(source):
         raise InputError(f"--out would overwrite the map being read, {source}. Name another file.")
@@ -146,12 +146,6 @@ def _check_options(map: MapSource, out: Path, step_ns: float | None, max_bytes: 
     if max_bytes is not None and not (isinstance(max_bytes, Integral) and max_bytes >= 0):
         raise InputError(f"--max-bytes cannot be {max_bytes!r}. Give a whole number such as 2048.")
     return is_table
-
-
-def _check_folder(folder: Path) -> None:
-    for path in (folder, *folder.parents):
-        if path.is_file():
-            raise InputError(f"{path} is a file, where a folder is needed. Give another path.")
 
 
 def _write_table(dataset: xr.Dataset, path: Path) -> None:

@@ -25,9 +25,9 @@ from asfmap.grid.textbook import VARIOGRAMS
 from asfmap.jobs.ground import Surroundings
 from asfmap.jobs.outputs import Outputs, Stopwatch, identity, visible_land
 from asfmap.jobs.samples import SurveySource, as_survey, build_samples
+from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import new_map
 from asfmap.physics.radials import groundwave_asf_us
-from asfmap.receiver.coarsen import coarsen
 from asfmap.samples.records import Samples
 from asfmap.units import parse_length
 from asfmap.workers import workers
@@ -123,7 +123,7 @@ def make_map(
             *(np.array([getattr(layer, name) for layer in layers.values()]) for name in _LAYERS),
             **identity(loaded, samples.table["time"].max()),
         )
-        dataset = coarsen(dataset, settings.spacing_m, centred=True)
+        dataset = coarsen(dataset, settings.spacing_m, cover=region.asked)
         dataset = _annotate(dataset, method, models)
         land = visible_land(surroundings, dataset, samples.table)
         warn_of_far_water(dataset, land)

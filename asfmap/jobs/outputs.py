@@ -20,12 +20,12 @@ from asfmap.gis.project import write_project
 from asfmap.jobs.ground import Surroundings
 from asfmap.logs.records import FileNote
 from asfmap.logs.survey import Survey
+from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import basis_of, box_of, grid_of, water_nodes
+from asfmap.maps.loss import Yardstick
 from asfmap.maps.netcdf import write_netcdf
 from asfmap.physics.coast import LandMask
-from asfmap.receiver.coarsen import coarsen
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
-from asfmap.receiver.loss import Yardstick
 from asfmap.samples.records import Samples
 
 log = logging.getLogger(__name__)

@@ -20,9 +20,9 @@ from asfmap.jobs.outputs import Outputs, Stopwatch, identity, visible_land
 from asfmap.jobs.query import PointsSource, as_points
 from asfmap.jobs.samples import SurveySource, as_survey
 from asfmap.logs.survey import Survey
+from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import new_map
 from asfmap.physics.radials import groundwave_asf_us
-from asfmap.receiver.coarsen import coarsen
 from asfmap.units import parse_length
 from asfmap.workers import workers
 
@@ -99,7 +99,7 @@ def predict_map(
             np.zeros(asf_us.shape, bool),
             **identity(loaded),
         )
-        dataset = coarsen(dataset, spacing_m, centred=True).assign_attrs(
+        dataset = coarsen(dataset, spacing_m, cover=region.asked).assign_attrs(
             method="model", comment="Unsurveyed: from the ground-wave model alone."
         )
         watch.lap("model")

@@ -285,4 +285,4 @@ def build_voyage(survey: Survey, basis: Basis) -> Voyage:
     if basis.reference:
         station = _stream_station(survey, basis, account, "loran")
         table[[f"correction_{id}" for id in basis.ids]] = station.broadcast_us(epochs.time)
-    return Voyage(table, basis.reference is not None, account.files)
+    return Voyage(table, basis)

@@ -10,11 +10,11 @@ import xarray as xr
 from scipy import ndimage
 
 from asfmap.errors import InputError
+from asfmap.maps.coarsen import coarsen, with_nodes
 from asfmap.maps.dataset import grid_of
+from asfmap.maps.loss import Yardstick, water_to_keep
 from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
-from asfmap.receiver.coarsen import coarsen, with_nodes
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
-from asfmap.receiver.loss import Yardstick, water_to_keep
 from asfmap.units import format_length
 
 logger = logging.getLogger(__name__)

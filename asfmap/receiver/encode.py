@@ -7,6 +7,7 @@ import xarray as xr
 
 from asfmap.errors import InputError
 from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.maps.loss import round_to_steps
 from asfmap.receiver.header import (
     CRC_BYTES,
     MAGIC,
@@ -63,11 +64,6 @@ def step_in_ps(step_ns: float) -> int:
             f"{MAX_STEP_PS / 1000:g} ns."
         )
     return round(step_ns * 1000)
-
-
-def round_to_steps(asf_us: np.ndarray, step_ps: int) -> np.ndarray:
-    """The nearest whole number of steps; NaN stays NaN."""
-    return np.rint(asf_us.astype(float) * 1e6 / step_ps)
 
 
 def _quantise(

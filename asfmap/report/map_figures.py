@@ -39,7 +39,7 @@ def accuracy(chart: Chart, dataset: xr.Dataset) -> Figure:
         axes.contour(
             dataset["lon"], dataset["lat"], values, [SERVICE_LIMIT_M], colors="black", zorder=1
         )
-    chart.draw(axes)
+    chart.draw(axes, "grey")
     return figure
 
 

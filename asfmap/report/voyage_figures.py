@@ -89,6 +89,7 @@ def track(chart: Chart, epochs: pd.DataFrame) -> Figure:
     shown = thin(epochs.dropna(subset="lat"))
     axes.plot(chart.lon(shown["lon"]), shown["lat"], ".", ms=7, color="grey", zorder=4)
     scored = shown[shown["outcome"].isin(["surveyed", "beyond"])]
+    scored = scored.sort_values("error_m")  # the worst on top, where dots overlap
     ramp = styles.ramp_for("accuracy", np.empty(0))
     dots = axes.scatter(
         chart.lon(scored["lon"]), scored["lat"], 9, scored["error_m"].clip(_LEAST_M).to_numpy(),

@@ -123,5 +123,4 @@ class Voyage:
     """What a receiver had at each epoch of a voyage, and where it really was."""
 
     table: pd.DataFrame
-    has_correction: bool
-    files: list[FileNote]
+    basis: Basis  # the map's; its reference is None if there is no correction

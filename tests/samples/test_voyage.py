@@ -33,7 +33,7 @@ def test_travel_times_are_raw_and_positions_only_good_ones(day, sail, warned):
     voyage = sail()
     assert np.allclose(voyage.table.travel_B, day.toa.toa_B - 13000.5, rtol=0, atol=1e-6)
     assert list(np.flatnonzero(voyage.table.lat.isna())) == list(range(100, 200))
-    assert voyage.has_correction and np.allclose(voyage.table.correction_B, 0, atol=1e-6)
+    assert voyage.basis.reference and np.allclose(voyage.table.correction_B, 0, atol=1e-6)
     assert warned() == ""
 
 
@@ -84,11 +84,11 @@ def test_another_station_is_refused(sim, sail, keys):
 
 def test_no_station_on_either_side_means_no_correction(sim, basis, sail, warned):
     bare = Basis("brunavs", tuple(map(Transmitter, sim.ids)))
-    assert not sail(bare).has_correction
-    assert not sail(replace(basis, reference=None)).has_correction
+    assert not sail(bare).basis.reference
+    assert not sail(replace(basis, reference=None)).basis.reference
     sim.station = None
     voyage = sail()
-    assert not voyage.has_correction and voyage.table.correction_A.isna().all()
+    assert not voyage.basis.reference and voyage.table.correction_A.isna().all()
     assert "map was made with no reference" in warned() and "voyage has no log" in warned()
 
 

@@ -13,8 +13,9 @@ from scipy.special import ndtr
 
 from asfmap.errors import InputError
 from asfmap.grid.nodes import Grid
-from asfmap.maps.dataset import basis_of, grid_of, new_map
-from asfmap.receiver.loss import MARGIN_WEIGHT, Yardstick, sailing_weight, water_to_keep
+from asfmap.maps.dataset import basis_of, box_of, grid_of, new_map
+from asfmap.maps.loss import MARGIN_WEIGHT, Yardstick, sailing_weight, water_to_keep
+from asfmap.physics.coast import Box
 
 # The cost of bending, against the misfit over a cell of margin. A node that sees only a sliver of
 # the map would swing by microseconds; this makes it follow its neighbours, and biases no plane.
@@ -28,19 +29,22 @@ _SLIDES = 8  # places tried along each axis
 _MAX_CELLS_TO_SLIDE = 200  # over more surveyed cells than this, good and bad luck even out
 
 
-def coarsen(dataset: xr.Dataset, spacing_m: float, *, centred: bool = False) -> xr.Dataset:
+def coarsen(
+    dataset: xr.Dataset, spacing_m: float, *, centred: bool = False, cover: Box | None = None
+) -> xr.Dataset:
     """Fit a grid of another spacing, coarser or finer, to a map.
 
-    Every point of the old map is on the new one. The new sigma holds the old one and the
-    difference between the two surfaces. The map itself is returned if it has that spacing.
+    Every point of the old map, or of the part to `cover`, is on the new one. The new sigma holds
+    the old one and the difference between the surfaces. A map of that spacing is returned as is.
     A grid of few cells is slid to where it fits best, unless `centred` asks for the fewest nodes.
     """
     old = grid_of(dataset)
     if has_spacing(old, spacing_m):
         return dataset
-    new = Grid.covering(old.lat[[0, -1]], old.lon[[0, -1]], spacing_m)
+    box = cover or box_of(dataset)
+    new = Grid.covering([box.south, box.north], [box.west, box.east], spacing_m)
     if not centred and spacing_m >= 2 * old.spacing_m:
-        new = _slide(dataset, new, spacing_m)
+        new = _slide(dataset, new, box, spacing_m)
     first_row, first_column = old.locate(new.south, new.west)
     mesh = _Mesh(
         _axis(old.rows, first_row + np.arange(new.rows) * new.lat_step / old.lat_step),
@@ -65,13 +69,13 @@ def with_nodes(
     return new_map(grid, basis_of(dataset), asf_us, sigma_us, surveyed, **identity)
 
 
-def _slide(dataset: xr.Dataset, centred: Grid, spacing_m: float) -> Grid:
+def _slide(dataset: xr.Dataset, centred: Grid, box: Box, spacing_m: float) -> Grid:
     """Move a grid by parts of a cell, so that its lines fall where the field bends."""
     old, water = grid_of(dataset), water_to_keep(dataset).any(axis=0)
     if not 0 < water.sum() * (old.spacing_m / spacing_m) ** 2 <= _MAX_CELLS_TO_SLIDE:
         return centred
 
-    def span(ends: np.ndarray, line: float, step: float) -> list[float]:
+    def span(ends: tuple[float, float], line: float, step: float) -> list[float]:
         first, last = np.floor((ends[0] - line) / step), np.ceil((ends[1] - line) / step)
         # A little short of whole cells, since the steps in degrees change as the centre moves.
         low, high = line + step * (first + 0.02), line + step * (last - 0.02)
@@ -80,8 +84,10 @@ def _slide(dataset: xr.Dataset, centred: Grid, spacing_m: float) -> Grid:
     yardstick = Yardstick(dataset)
     best, least_ns = centred, 0.999 * yardstick.least_loss_ns(centred)  # move only for a gain
     for north, east in itertools.product(np.arange(_SLIDES) / _SLIDES, repeat=2):
-        lat = span(old.lat[[0, -1]], centred.south + north * centred.lat_step, centred.lat_step)
-        lon = span(old.lon[[0, -1]], old.west + east * centred.lon_step, centred.lon_step)
+        lat = span(
+            (box.south, box.north), centred.south + north * centred.lat_step, centred.lat_step
+        )
+        lon = span((box.west, box.east), box.west + east * centred.lon_step, centred.lon_step)
         with suppress(InputError):  # this one would reach a pole
             grid = Grid.covering(lat, lon, spacing_m)
             if (loss_ns := yardstick.least_loss_ns(grid)) < least_ns:
@@ -165,7 +171,8 @@ def _fit_transmitter(
 ) -> tuple[np.ndarray, np.ndarray]:
     """One transmitter's new ASF and sigma, NaN at the nodes that no point of the map needs."""
     target_us = mesh.from_old(asf_us)
-    on_map = np.isfinite(target_us) & (mesh.from_old(np.ones(asf_us.shape)) > 0)
+    on_new = mesh.from_new(np.ones((mesh.rows.new.shape[1], mesh.columns.new.shape[1]))) > 0
+    on_map = np.isfinite(target_us) & (mesh.from_old(np.ones(asf_us.shape)) > 0) & on_new
     target_us[~on_map] = 0
     weight = np.outer(mesh.rows.weight, mesh.columns.weight)
     weight *= np.where(on_map, mesh.from_old(sailing_weight(sigma_us, surveyed)), MARGIN_WEIGHT)
@@ -176,7 +183,7 @@ def _fit_transmitter(
     error_us = mesh.from_new(nodes_us) - target_us
     old_sigma_us = mesh.from_old(sigma_us)
     variance = old_sigma_us**2 + error_us**2
-    covered = np.isfinite(error_us)
+    covered = np.isfinite(error_us) & on_new
     row, column = np.nonzero(covered & ~on_map)
     places = np.column_stack([mesh.rows.place[row], mesh.columns.place[column]])
     variance[row, column] = _variance_off_map(asf_us, sigma_us, places)

@@ -1,4 +1,4 @@
-"""What a receiver file loses against the map that it was made from."""
+"""What a coarser or rounded map loses against the map that it was made from."""
 
 import numpy as np
 import xarray as xr
@@ -7,7 +7,6 @@ from scipy.sparse.linalg import spsolve
 
 from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import grid_of
-from asfmap.receiver.encode import round_to_steps
 
 # The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
 # the nodes that surveyed water leaves free.
@@ -15,6 +14,11 @@ MARGIN_WEIGHT = 0.01
 _POINTS = 5000  # a transmitter; an RMS from this many is good to about 2%
 # Multiples of 1/p and 1/p², with p the plastic number, fill a square evenly and never repeat.
 _STRIDES = 1.324717957244746 ** np.array([[-1.0], [-2.0]])
+
+
+def round_to_steps(asf_us: np.ndarray, step_ps: int) -> np.ndarray:
+    """The nearest whole number of steps; NaN stays NaN."""
+    return np.rint(asf_us.astype(float) * 1e6 / step_ps)
 
 
 def water_to_keep(dataset: xr.Dataset) -> np.ndarray:

@@ -3,8 +3,8 @@ import pytest
 from pyproj import Geod
 
 from asfmap.grid.nodes import Grid
+from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import basis_of, grid_of
-from asfmap.receiver.coarsen import coarsen
 from asfmap.receiver.decode import decode_map
 from asfmap.receiver.encode import encode_map
 from tests.receiver.maps import BASIS, harbour, map_of, points_on, random_map

@@ -1,0 +1,68 @@
+# Every target sets up .venv on first use, and needs only Python 3.11 or later and make.
+PYTHON ?= python3
+SURVEY ?= incheon
+BIN := .venv/bin
+
+# A name under surveys/, or a path. Values reach the shell as variables, so spaces and quotes in
+# them stay text.
+export SURVEY VOYAGE OUT SPACING METHOD MARGIN DRIFT MAX_BYTES
+find = "$$(if [ -e "surveys/$(1)" ]; then echo "surveys/$(1)"; else echo "$(1)"; fi)"
+survey = $(call find,$$SURVEY)
+# The folder that `asfmap map` chooses for the survey.
+folder = "$${OUT:-$$($(BIN)/python -m asfmap.default_folder $(survey))}"
+
+.PHONY: help map export assess test check format bench clean
+
+help:
+	@echo "make map     make the maps: SURVEY=incheon SPACING=500m METHOD=kriging MARGIN=2km DRIFT=auto OUT="
+	@echo "make export  write receiver.asfm from that map: SURVEY= SPACING= MAX_BYTES= OUT="
+	@echo "make assess  map SURVEY with a 12 km margin, and judge it on VOYAGE (default SURVEY-voyage)"
+	@echo "make test    run the tests"
+	@echo "make check   run ruff and mypy"
+	@echo "make format  format the code"
+	@echo "make bench   measure accuracy, time and memory: BENCH='figures peers scaling national'"
+	@echo "make clean   remove the environment and caches; outputs/ stays"
+
+map: .venv/run
+	@$(BIN)/asfmap map $(survey) $${OUT:+--out "$$OUT"} $${SPACING:+--spacing "$$SPACING"} \
+		$${METHOD:+--method "$$METHOD"} $${MARGIN:+--margin "$$MARGIN"} $${DRIFT:+--drift "$$DRIFT"}
+
+export: .venv/run
+	@map=$(folder) && { [ -e "$$map/map.nc" ] || $(BIN)/asfmap map $(survey) --out "$$map"; } && \
+		$(BIN)/asfmap export "$$map" --out "$$map/receiver.asfm" \
+		$${SPACING:+--spacing "$$SPACING"} $${MAX_BYTES:+--max-bytes "$$MAX_BYTES"}
+
+assess: MARGIN ?= 12km
+assess: map
+	@$(BIN)/asfmap assess $(folder) $(call find,$${VOYAGE:-$${SURVEY%/}-voyage})
+
+test: .venv/dev
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+check: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: .venv/dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+BENCH ?= figures peers scaling
+bench: .venv/bench
+	@for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name || exit; done
+
+clean:
+	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	find asfmap benchmarks tests -name __pycache__ -prune -exec rm -rf {} +
+
+.venv/run: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "asfmap needs Python 3.11 or later: make PYTHON=python3.11")'
+	@echo "Setting up .venv; this takes a minute, once." >&2
+	@[ -x $(BIN)/pip ] || $(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/dev .venv/bench: .venv/%: .venv/run
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,1 @@
+"""Accuracy, time and memory, measured. Run with `make bench`."""

@@ -1,0 +1,67 @@
+"""What the benchmarks share: the data, measuring a process, and printing a table."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from numpy.typing import ArrayLike
+
+ROOT = Path(__file__).parent.parent
+SURVEYS = ROOT / "surveys"
+SHARED = ROOT.parent / "shared" / "data"  # other people's data; its rows are left out if absent
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    megabytes: float
+    out: str
+
+
+def measure(*arguments: object) -> Measured:
+    """Run Python with arguments, for its wall time and the peak memory of all its processes."""
+    start, peak = time.perf_counter(), 0
+    process = subprocess.Popen(
+        [sys.executable, *map(str, arguments)], cwd=ROOT, stdout=subprocess.PIPE, text=True
+    )
+    parent, polls = psutil.Process(process.pid), 0
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        time.sleep(0.01)
+        if (polls := polls + 1) % 20 == 0:
+            try:
+                family = [parent, *parent.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+            except psutil.NoSuchProcess:
+                continue
+    seconds = time.perf_counter() - start
+    if ended[1]:
+        raise RuntimeError(f"{arguments} failed")
+    assert process.stdout
+    own = ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Measured(seconds, max(peak, own) / 1e6, process.stdout.read())
+
+
+def rms_ns(errors_us: ArrayLike) -> float:
+    return 1000 * float(np.sqrt(np.mean(np.square(errors_us))))
+
+
+def truth() -> pd.DataFrame:
+    return pd.read_csv(SURVEYS / "incheon-truth.csv.gz")
+
+
+def heading(title: str, *columns: str) -> None:
+    """Start a Markdown table."""
+    print(f"\n## {title} ({os.cpu_count()} cores, Python {platform.python_version()})\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -1,0 +1,123 @@
+"""asfmap beside PyKrige, Verde and GMT, on the same samples and grid.
+
+Each peer is tried at several settings and shown at the one that scores best against the truth,
+which no user could know. asfmap is shown at its defaults.
+"""
+
+import itertools
+import pickle
+import shutil
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import asfmap
+from asfmap.grid.nodes import Grid
+from asfmap.logs.survey_file import load_survey
+from benchmarks.common import SHARED, SURVEYS, heading, measure, rms_ns, row, truth
+from benchmarks.gridders import Case
+
+Entry = tuple[str, dict[str, list[Any]]]  # a gridder, and the values to try for each setting
+
+
+@dataclass(frozen=True)
+class Result:
+    errors_ns: list[float]
+    seconds: float
+    megabytes: float
+    settings: dict[str, Any]
+
+
+def load(survey: Path, spacing_m: float, margin_m: float) -> Case:
+    table, samples = asfmap.read_samples(survey), {}
+    for id in (name[4:] for name in table if name.startswith("asf_")):
+        kept = table[table[f"flag_{id}"] == ""]
+        columns = kept["lat"], kept["lon"], kept[f"asf_{id}"], kept["track"].cat.codes
+        samples[id] = tuple(column.to_numpy() for column in columns)
+    positions = {t.id: t.position for t in load_survey(survey).transmitters if t.position}
+    return Case(samples, positions, Grid.covering(kept["lat"], kept["lon"], spacing_m, margin_m))
+
+
+def attempts(case: Case, entry: Entry, zones: list[pd.DataFrame]) -> Iterator[Result]:
+    name, choices = entry
+    for values in itertools.product(*choices.values()):
+        settings = dict(zip(choices, values, strict=True))
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "job")
+            path.write_bytes(pickle.dumps((name, case, settings)))
+            megabytes = measure("-m", "benchmarks.gridders", path).megabytes
+            nodes, seconds = pickle.loads(path.read_bytes())
+        errors_ns = [
+            rms_ns(
+                case.grid.interpolate(nodes, zone["lat"], zone["lon"])
+                - zone[[f"asf_{id}" for id in case.samples]].to_numpy().T
+            )
+            for zone in zones
+        ]
+        yield Result(errors_ns, seconds, megabytes, settings)
+
+
+def compare(title: str, case: Case, zones: dict[str, pd.DataFrame], entries: list[Entry]) -> None:
+    """One table. Times are also given as ratios to the first row's."""
+    errors = (f"{zone} (ns)" for zone in zones)
+    heading(title, "Gridder", "Settings", *errors, "Time (s)", "Ratio", "Memory (MB)")
+    first_s = 0.0
+    for entry in entries:
+        if entry[0] == "GMT" and not shutil.which("gmt"):
+            row("GMT", "not installed")
+            continue
+        best = min(attempts(case, entry, list(zones.values())), key=lambda r: r.errors_ns[0])
+        first_s = first_s or best.seconds
+        row(
+            entry[0],
+            ", ".join(f"{key} {value}" for key, value in best.settings.items()),
+            *(f"{error:.2f}" for error in best.errors_ns),
+            f"{best.seconds:.2f}",
+            f"{best.seconds / first_s:.2f}",
+            f"{best.megabytes:.0f}",
+        )
+
+
+def ours(method: str, drift: str) -> Entry:
+    return "asfmap", {"method": [method], "drift": [drift]}
+
+
+def main() -> None:
+    points = truth()
+    zones = {zone: points[points["zone"] == zone] for zone in ("surveyed", "beyond")}
+    surveyed = {"surveyed": zones["surveyed"]}
+    gmt: Entry = "GMT", {"tension": [0, 0.1, 0.25, 0.5]}
+    variograms = ["spherical", "exponential", "linear"]
+
+    harbour = load(SURVEYS / "incheon", 500, 2000)
+    entries = [gmt, ours("bilinear", "linear"), ours("bilinear", "groundwave")]
+    compare("Incheon at the default margin", harbour, surveyed, entries)
+
+    entries = [ours(m, d) for m in ("kriging", "bilinear") for d in ("groundwave", "linear")]
+    entries += [gmt, ("Verde", {"block_m": [300, 500, 750], "damping": [1e-8, 1e-6, 1e-5, 1e-4]})]
+    entries += [("PyKrige", {"block_m": [600, 750], "variogram": variograms})]
+    compare("Incheon with a 12 km margin", load(SURVEYS / "incheon", 500, 12_000), zones, entries)
+
+    id, samples = next(iter(harbour.samples.items()))
+    some = np.linspace(0, len(samples[0]) - 1, 1000).astype(int)
+    few = replace(harbour, samples={id: tuple(column[some] for column in samples)})
+    entries = [ours("kriging", "linear"), ("PyKrige", {"block_m": [0], "variogram": ["spherical"]})]
+    compare("The same 1,000 samples of one transmitter", few, surveyed, entries)
+
+    if SHARED.is_dir():
+        entries = [ours("kriging", "linear"), ours("bilinear", "linear"), gmt]
+        entries += [("Verde", {"block_m": [500, 750], "damping": [1e-10, 1e-8, 1e-6]})]
+        entries += [("PyKrige", {"block_m": [2000], "variogram": variograms})]
+        held_out = {"held-out lines": pd.read_csv(SHARED / "fields" / "rio-held-out.csv")}
+        compare(
+            "Rio at 250 m", load(SHARED / "fields" / "rio-train.csv", 250, 2000), held_out, entries
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from asfmap.grid.layers import grid_layers
+from asfmap.grid.model import Signal
+from asfmap.grid.nodes import Grid
+from asfmap.grid.solve import make_tasks
+from tests.fields import lines, rms, table
+
+
+def rough(east_m, north_m):
+    random = np.random.default_rng(2)
+    wavenumbers = random.normal(0, 1, (2, 90)) / np.repeat([1500, 4000, 15_000], 30)
+    sizes = np.repeat([0.003, 0.008, 0.02], 30)
+    return 2 + np.cos(np.c_[east_m, north_m] @ wavenumbers + random.uniform(0, 7, 90)) @ sizes
+
+
+@pytest.mark.parametrize("method", ["kriging", "bilinear"])
+def test_tiles_agree_with_the_whole_solve(method):
+    samples = table(*lines(36_000, 30_000, 1200, 20), field=rough, noise_us=0.015)
+    columns = (samples[name].to_numpy() for name in ("lat", "lon", "asf_A", "track"))
+    signals = {"A": Signal(*columns, method=method, transmitter=(30.6, -40.5))}
+    grid = Grid.covering(samples.lat, samples.lon, 500, 5000)
+    mapped = np.ones(grid.shape, bool)
+    tiled, whole = (grid_layers(signals, grid, mapped, whole=each)["A"] for each in (False, True))
+    assert len(make_tasks(tiled.model, grid, mapped)) >= 4
+    assert rms((tiled.asf_us - whole.asf_us)[whole.surveyed]) < 0.0005
+    np.testing.assert_allclose(tiled.sigma_us, whole.sigma_us, rtol=0.1)
+    # What tiling changes is smooth, out to the corners: it has no step where tiles meet.
+    for change_us in (tiled.asf_us - whole.asf_us, tiled.sigma_us - whole.sigma_us):
+        assert max(np.abs(np.diff(change_us, 2, axis=axis)).max() for axis in (0, 1)) < 0.002
