@@ -2,9 +2,11 @@
 
 import os
 import platform
+import re
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,30 +24,29 @@ SHARED = ROOT.parent / "shared" / "data"  # other people's data; its rows are le
 class Measured:
     seconds: float
     megabytes: float
-    out: str
 
 
 def measure(*arguments: object) -> Measured:
     """Run Python with arguments, for its wall time and the peak memory of all its processes."""
     start, peak = time.perf_counter(), 0
     process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], cwd=ROOT, stdout=subprocess.PIPE, text=True
+        [sys.executable, *map(str, arguments)], cwd=ROOT, stdout=subprocess.DEVNULL
     )
     parent, polls = psutil.Process(process.pid), 0
-    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+    while process.poll() is None:
         time.sleep(0.01)
-        if (polls := polls + 1) % 20 == 0:
-            try:
+        if (polls := polls + 1) % 10 == 0:
+            with suppress(psutil.Error, OSError):
                 family = [parent, *parent.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
-            except psutil.NoSuchProcess:
-                continue
-    seconds = time.perf_counter() - start
-    if ended[1]:
+                # Linux also keeps the main process's own peak, which polling could miss.
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                peak = max(
+                    [peak, *(1024 * int(kb) for kb in re.findall(r"VmHWM:\s*(\d+)", status))]
+                )
+    if process.returncode:
         raise RuntimeError(f"{arguments} failed")
-    assert process.stdout
-    own = ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Measured(seconds, max(peak, own) / 1e6, process.stdout.read())
+    return Measured(time.perf_counter() - start, peak / 1e6)
 
 
 def rms_ns(errors_us: ArrayLike) -> float:

@@ -103,7 +103,7 @@ def by_verde(case: Case, block_m: float, damping: float) -> Work:
 
 
 def by_gmt(case: Case, tension: float) -> Work:
-    """``blockmean`` into ``surface``, from binary files that are written before the clock starts."""
+    """``blockmean`` into ``surface``, from binary files written before the clock starts."""
     import netCDF4
 
     folder = tempfile.TemporaryDirectory()

@@ -75,7 +75,7 @@ def warn_of_far_water(dataset: xr.Dataset, land: np.ndarray) -> None:
     grid, water = grid_of(dataset), water_nodes(dataset, land)
     lat, lon = (axis[water] for axis in grid.mesh())
     far = range_and_bearing(station.lat, station.lon, lat, lon)[0] > STATION_REACH_M
-    surveyed = dataset["surveyed"].values.any(axis=0)[water]
+    surveyed = dataset["surveyed"].any("transmitter").values[water]
     if (far & surveyed).any() or far.sum() > 0.01 * len(far):  # not for a corner of the margin
         log.warning(
             f"{area_km2(dataset, lat[far]):,.0f} km² of the map's water, "

@@ -17,7 +17,7 @@ _MAX_POINTS = 2000  # of the lattice, whose covariance is a dense matrix
 _STEP_M = (500.0, 1500.0)  # the lattice must resolve a wavelength
 _FOCUS_M = 65_000.0  # the side of the square that is planned, in a map too large to plan whole
 _LINE_M = (4000.0, 8000.0, 16_000.0)
-_TURN_M = 1000.0  # what it costs to line up for another line
+_PASSAGE_M = 4000.0  # to the next line; without this cost a plan would be many short stubs
 _HEADINGS = ((0, 1), (1, 1), (1, 0), (1, -1))  # in rows and columns of the lattice
 _CHECK_M = 50.0  # between the points of a line that are tested for land
 # What is left of a line's error after averaging a kilometre of it, in a typical survey.
@@ -121,29 +121,28 @@ class Planner:
         clear = is_open(self._points_m + along * self._step_m * np.array(heading[::-1])).all(axis=0)
         return np.append(np.where(clear, onward, -1), -1)
 
-    def _best(self, left_m: float) -> tuple[np.ndarray, float] | None:
+    def _best(self, longest_m: float) -> tuple[np.ndarray, float] | None:
+        """The points and length of the best line, shorter than usual only if it has to be."""
         best, best_rate = None, 0.0
         for heading, onward in zip(_HEADINGS, self._onward, strict=True):
             link_m = self._step_m * float(np.hypot(*heading))
-            # A single link is the last resort, for a harbour with no room for more.
-            for links in sorted(
-                {int(min(m, left_m) / link_m) for m in (*_LINE_M, link_m * 1.01)} - {0}
-            ):
-                # Starts a third of a line apart miss next to nothing, and save most of the work.
+            for links in sorted({int(min(m, longest_m) / link_m) for m in _LINE_M} - {0}):
                 path = [np.arange(len(self._points_m))]
                 for _ in range(links):
                     path.append(onward[path[-1]])
-                lines = np.column_stack(path)[path[-1] >= 0]
-                lines = lines[:: 1 + links // 6 * 2]
+                # Long lines overlap so much that trying every few of them misses next to nothing.
+                lines = np.column_stack(path)[path[-1] >= 0][:: 1 + links // 6 * 2]
                 if not len(lines):
                     continue
-                rate = sum(each.gains(lines) for each in self._errors) / (links * link_m + _TURN_M)
-                if np.max(rate) > best_rate:
-                    best, best_rate = (lines[np.argmax(rate)], links * link_m), np.max(rate)
+                gain = np.sum([each.gains(lines) for each in self._errors], axis=0)
+                if (rate := gain.max() / (links * link_m + _PASSAGE_M)) > best_rate:
+                    best, best_rate = (lines[gain.argmax()], links * link_m), rate
+        if best is None and longest_m > self._step_m:
+            return self._best(max(min(longest_m, _LINE_M[0]) / 2, self._step_m))
         return best
 
     def _uncertainties(self, dataset: xr.Dataset) -> list[_Uncertainty]:
-        """Errors as large as the map's sigma, correlated as kriging leaves them after its survey."""
+        """Errors as large as the map's sigma, correlated as kriging would leave them."""
         grid, (lat, lon) = grid_of(dataset), self._plane.unproject(self._points_m)
         sigmas_us = np.nan_to_num(grid.interpolate(dataset["sigma"].values, lat, lon))
         surveyed = grid.interpolate(dataset["surveyed"].values, lat, lon) >= 0.5

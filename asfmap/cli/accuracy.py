@@ -70,9 +70,9 @@ def diff(
                         f"{found['significant_share']:.1%}",
                     ]
                 )
-        if change["nominal_change_ns"]:
+        if change_ns := change["nominal_change_ns"]:
             notes.append(
-                f"{id}: the nominal ASF changed by {change['nominal_change_ns']:+.1f} ns, which is allowed for."
+                f"{id}: the nominal ASF changed by {change_ns:+.1f} ns, which is allowed for."
             )
         if change["newly_surveyed_nodes"]:
             notes.append(f"{id}: {change['newly_surveyed_nodes']:,} nodes are newly surveyed.")

@@ -85,14 +85,14 @@ def info(map: Map, json: Json = False) -> None:
             t["id"],
             t["name"],
             *(cell(t[key], ".10g") for key in ("gri", "lat", "lon", "emission_delay_us")),
+            cell(station and station["nominal_asf_us"].get(t["id"]), ".4f"),
         ]
-        + [cell(station and station["nominal_asf_us"].get(t["id"]), ".4f")]
         for t in facts["transmitters"]
     ]
     lines = [
         _headline(facts),
         f"map id {facts['map_id']}, issue {facts['issue']}, dated {facts['date']}",
-        f"lat {grid['south']:.5f} to {grid['north']:.5f}, lon {grid['west']:.5f} to {grid['east']:.5f}",
+        "lat {south:.5f} to {north:.5f}, lon {west:.5f} to {east:.5f}".format(**grid),
         f"seawater model: {facts['seawater_model']}",
         "reference station: "
         + (f"{station['id']} at {station['lat']:.6f}, {station['lon']:.6f}" if station else "none"),

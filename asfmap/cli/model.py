@@ -64,8 +64,12 @@ def plan(
         show_json(result)
         return
     rows = [
-        [f"L{number:02}", *(f"{lat:.4f}, {lon:.4f}" for lat, lon in (line["start"], line["end"]))]
-        + [format_length(line["length_m"]), cell(line["sigma_after_ns"])]
+        [
+            f"L{number:02}",
+            *(f"{lat:.4f}, {lon:.4f}" for lat, lon in (line["start"], line["end"])),
+            format_length(line["length_m"]),
+            cell(line["sigma_after_ns"]),
+        ]
         for number, line in enumerate(result["lines"], start=1)
     ]
     show(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from asfmap.cli.console import show, show_json
+from asfmap.cli.console import Json, Map, show, show_json
 from asfmap.units import format_length
 
 commands = typer.Typer()
@@ -13,7 +13,7 @@ commands = typer.Typer()
 
 @commands.command()
 def export(
-    map: Annotated[Path, typer.Argument(help="An output folder, a map.nc or a .asfm file.")],
+    map: Map,
     out: Annotated[Path, typer.Option(help="FILE.asfm for a receiver, or FILE.csv for a table.")],
     spacing: Annotated[
         str | None, typer.Option(help="Such as 5km.  [default: the map's own]")
@@ -25,7 +25,7 @@ def export(
         int | None,
         typer.Option(help="Write the most accurate file that fits. Options you give stay fixed."),
     ] = None,
-    json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    json: Json = False,
 ) -> None:
     """Write a map as a receiver file, or as a table of nodes."""
     from asfmap.jobs.export import export

@@ -3,17 +3,13 @@
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
-from asfmap.cli.console import say, show, show_json
+from asfmap.cli.console import Json, Survey, say, show, show_json
 
 commands = typer.Typer()
-
-Survey = Annotated[
-    Path, typer.Argument(help="A survey's folder, its survey.toml, or a samples table.")
-]
 
 
 @commands.command()
@@ -26,10 +22,7 @@ def samples(survey: Survey) -> None:
 
 
 @commands.command()
-def check(
-    survey: Survey,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-) -> None:
+def check(survey: Survey, json: Json = False) -> None:
     """Say what each file holds, where the logs overlap, and what is wrong.
 
     The exit status is 2 if the survey cannot be mapped.
@@ -37,7 +30,7 @@ def check(
     from asfmap.jobs.check import check as check_survey
 
     result = check_survey(survey)
-    if as_json:
+    if json:
         show_json(result)
     else:
         show("\n".join(_lines(result)))

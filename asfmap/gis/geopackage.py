@@ -27,7 +27,8 @@ def write_geopackage(
     path: Path, dataset: xr.Dataset, samples: Samples | None, land: np.ndarray
 ) -> dict[str, str]:
     """Write the layers, in the map's longitudes, and give each one's kind of geometry."""
-    kinds, counts = {}, {}
+    kinds: dict[str, str] = {}
+    counts: dict[str, int] = {}
     try:
         for layer, kind, table, geometry in _parts(dataset, samples, land):
             gpd.GeoDataFrame(table, geometry=geometry, crs="EPSG:4326").to_file(

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -19,10 +20,9 @@ from asfmap.physics.coast import Box, dissolve, polygon_parts
 from asfmap.physics.geodesy import central_longitude, wrap_longitude
 from asfmap.physics.ground import ConductivityMap, OwnLand
 
-AreaSource = str | PathLike[str] | Sequence[float] | shapely.Geometry
+AreaSource: TypeAlias = str | PathLike[str] | Sequence[float] | shapely.Geometry
 _MAX_PIXELS_ACROSS = 4000
 _CONDUCTIVITY_MS_PER_M = (0.01, 10_000.0)  # from ice to brine
-_PLAINLY_S_PER_M = 0.1  # a map with nothing above this on land is in the other unit
 
 
 def read_area(area: AreaSource) -> shapely.Geometry:
@@ -59,12 +59,9 @@ def read_conductivity(path: Path, ms_per_unit: float) -> ConductivityMap:
     if not len(known):
         raise InputError(f"{path} has no conductivity above zero. Check its values and nodata.")
     low, high = _CONDUCTIVITY_MS_PER_M
-    if (
-        known.min() < low
-        or known.max() > high
-        or known.max() < _PLAINLY_S_PER_M
-        or known.min() >= 100
-    ):
+    # In S/m, land is below 0.1 and the sea from 3 to 6, with nothing between.
+    in_siemens = known.min() < 0.1 and ((known < 0.1) | ((known >= 3) & (known <= 6))).all()
+    if known.min() < low or known.max() > high or in_siemens:
         raise InputError(
             f"{path} has conductivities from {known.min():.3g} to {known.max():.3g} mS/m, and "
             'land is usually 1 to 10. Set conductivity_unit under [ground] to "mS/m" or "S/m".'

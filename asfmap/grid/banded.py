@@ -3,20 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
-
-
-def lower_band(matrix: sparse.sparray, width: int) -> np.ndarray:
-    """LAPACK's storage of a sparse symmetric matrix: row k holds the k-th diagonal below."""
-    entries = matrix.tocoo()
-    lower = entries.row >= entries.col
-    band = np.zeros((width + 1, entries.shape[0]), order="F")
-    band[(entries.row - entries.col)[lower], entries.col[lower]] = entries.data[lower]
-    return band
+from scipy import linalg
 
 
 class BandedCholesky:
-    """The factor L of a band matrix H = L Lᵀ."""
+    """The factor L of a band matrix H = L Lᵀ, given with its k-th lower diagonal in row k."""
 
     def __init__(self, band: np.ndarray) -> None:
         self._factor = linalg.cholesky_banded(band, True, lower=True, check_finite=False)

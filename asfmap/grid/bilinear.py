@@ -5,13 +5,14 @@ It is also the precision of a Matérn field (Lindgren, Rue and Lindström, 2011)
 likelihood to choose its weight by, and a sigma.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse, special
 
-from asfmap.grid.banded import BandedCholesky, lower_band
+from asfmap.grid.banded import BandedCholesky
 from asfmap.grid.blocks import Blocks
 from asfmap.grid.nodes import Grid
 from asfmap.physics.geodesy import metres_per_degree
@@ -65,23 +66,42 @@ class Mesh:
             (weight.ravel(), index.ravel(), np.arange(0, index.size + 1, 4)),
             shape=(len(blocks), len(slow.nodes) * across),
         )
-        self.band_width = 2 * across
+        self.gather = self.design.T
         # A large cell cannot follow the field, so a block in one counts for less.
         self.coarse_km = np.maximum(slow.coarse_km, fast.coarse_km)
 
+    def normal_band(self, block_weight: np.ndarray, stiffness: float) -> np.ndarray:
+        """The normal equations' matrix in LAPACK's storage: row k is the k-th diagonal below."""
+        index, weight = self.corners
+        size, across = self.design.shape[1], len(self._fast.nodes)
+        band = np.zeros((2 * across + 1, size), order="F")
+        for offset, diagonal in self._penalty:
+            band[offset, : len(diagonal)] += stiffness * diagonal
+        for low, high in itertools.combinations_with_replacement(range(4), 2):
+            products = block_weight * weight[:, low] * weight[:, high]
+            band[index[0, high] - index[0, low]] += np.bincount(index[:, low], products, size)
+        return band
+
     @cached_property
-    def penalty(self) -> np.ndarray:
-        """The penalty's band, by finite volumes."""
+    def _penalty(self) -> list[tuple[int, np.ndarray]]:
+        """The penalty's lower diagonals with their offsets, by finite volumes."""
         slow, fast = self._slow, self._fast
         area = np.outer(slow.share_km, fast.share_km).ravel()
         east = -np.outer(slow.share_km, np.append(1 / fast.cells_km, 0)).ravel()[:-1]
         north = -np.outer(1 / slow.cells_km, fast.share_km).ravel()
         across = len(fast.nodes)
-        links = sparse.diags_array(
-            [east, east, north, north], offsets=[1, -1, across, -across], format="csr"
+        own = area / RELAX_KM**2
+        for offset, link in ((1, east), (across, north)):
+            own[offset:] -= link
+            own[:-offset] -= link
+        operator = sparse.diags_array(
+            [own, east, east, north, north], offsets=[0, 1, -1, across, -across], format="csr"
         )
-        operator = links + sparse.diags_array(area / RELAX_KM**2 - links.sum(axis=1))
-        return lower_band(operator @ sparse.diags_array(1 / area) @ operator, self.band_width)
+        scaled = operator.copy()
+        scaled.data /= area[scaled.indices]
+        penalty = scaled @ operator
+        offsets = {0, 1, 2, across - 1, across, across + 1, 2 * across}
+        return [(offset, penalty.diagonal(offset)) for offset in offsets]
 
     def in_window(self, values: np.ndarray) -> np.ndarray:
         """From values at all nodes to those of the window, in the grid's own order."""
@@ -130,9 +150,7 @@ class BilinearSolver:
         noise_us2 = smoothness.noise_us2(blocks)
         # A bilinear cell of side h misses a field of this roughness by about a tenth of it × h.
         self._weight = 1 / (noise_us2 + (0.1 * mesh.coarse_km) ** 2 / self._stiffness)
-        normal = mesh.design.T @ (mesh.design * self._weight[:, None])
-        band = lower_band(normal, mesh.band_width)
-        band += self._stiffness * mesh.penalty
+        band = mesh.normal_band(self._weight, self._stiffness)
         self._factor = BandedCholesky(band)
         # log |K|, but for the penalty's own determinant, which no parameter changes.
         self.log_determinant = float(
@@ -156,4 +174,4 @@ class BilinearSolver:
         return estimates[self._wanted], variance_us2[self._wanted]
 
     def _fit_nodes(self, columns: np.ndarray) -> np.ndarray:
-        return self._factor.solve(self._mesh.design.T @ (self._weight[:, None] * columns))
+        return self._factor.solve(self._mesh.gather @ (self._weight[:, None] * columns))

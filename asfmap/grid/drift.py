@@ -10,6 +10,9 @@ import numpy as np
 BLURS_M = (500.0, 1000.0, 2000.0)
 # Delay goes as conductivity^-0.5, so ground of 1 to 10 mS/m scales the model by 1.7 to 0.5.
 SCALE_SIGMA = 0.4
+# Other water lies behind other land, whose ground the survey has not seen. A path averages a few
+# patches of it, which halves the doubt.
+_PATCHY_SIGMA = SCALE_SIGMA / 2
 _MIX_SIGMA = 0.3  # of each blur's share, about an equal third
 # Over land ASF grows by some 10 ns/km, and over water it changes less. Without this prior, the
 # wobble of one straight track would set the slope across it.
@@ -29,6 +32,8 @@ class Drift:
     known_us: np.ndarray
     columns: np.ndarray
     precision: np.ndarray
+    # How far each coefficient may differ, away from the samples, from what they show of it.
+    local_sigma: np.ndarray | float = 0.0
     settled: Coefficients | None = None  # if they are fitted already, for the whole survey
 
     def __getitem__(self, which: np.ndarray | slice) -> Self:
@@ -53,4 +58,5 @@ def groundwave_drift(model_us: np.ndarray) -> Drift:
         mean_us,
         np.column_stack([np.ones(len(mean_us)), mean_us, model_us - mean_us[:, None]]),
         np.array([0.0, SCALE_SIGMA**-2] + [_MIX_SIGMA**-2] * model_us.shape[1]),
+        np.array([0.0, _PATCHY_SIGMA] + [0.0] * model_us.shape[1]),
     )

@@ -11,6 +11,9 @@ import numpy as np
 from asfmap.grid.blocks import Blocks
 from asfmap.grid.drift import Drift
 
+# Of more blocks than this in one solve, an even share of the lines is enough to hold out.
+_HELD_OUT_BLOCKS = 1000
+
 
 class ZeroMeanSolver(Protocol):
     """An estimator that has factored the covariance of some blocks."""
@@ -63,9 +66,10 @@ class UniversalFit:
         )
         columns = drift.columns - self._centre
         unresolved = columns - estimates[:, 1:]
+        doubt = self.covariance + np.eye(columns.shape[1]) * np.square(drift.local_sigma)
         return (
             drift.known_us + self._mean_us + columns @ self.coefficients + estimates[:, 0],
-            np.maximum(variance_us2, 0) + (unresolved @ self.covariance * unresolved).sum(axis=1),
+            np.maximum(variance_us2, 0) + (unresolved @ doubt * unresolved).sum(axis=1),
         )
 
     def held_out(self, wanted: np.ndarray) -> np.ndarray:
@@ -73,13 +77,16 @@ class UniversalFit:
 
         The rows are the miss and its expected variance; then, with a constant for the only drift,
         the miss and what it would be if the drift's known part were the data. All are NaN where
-        there is no rest.
+        there is no rest, or the group is passed over.
         """
         result = np.full((4, len(self._blocks)), np.nan)
         ones = self._weighed_columns[:, 0]
         plain = np.column_stack([self._weighed[:, :2].sum(axis=1), self._weighed[:, 1]])
         plain -= np.outer(ones, plain.sum(axis=0) / ones.sum())
-        for label in np.unique(self._blocks.group[wanted]):
+        labels, sizes = np.unique(self._blocks.group[wanted], return_counts=True)
+        for label in labels[np.argsort(-sizes, kind="stable")][
+            :: 1 + len(wanted) // _HELD_OUT_BLOCKS
+        ]:
             group = np.flatnonzero(self._blocks.group == label)
             if len(self._blocks) - len(group) < np.sum(self._drift.precision == 0):
                 continue

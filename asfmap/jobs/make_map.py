@@ -35,6 +35,7 @@ from asfmap.workers import workers
 log = logging.getLogger(__name__)
 
 DEFAULT_MARGIN_M = 2000.0
+_LAYERS = ("asf_us", "sigma_us", "surveyed")
 _FEW_BLOCKS = 20  # too few to fit a covariance's dozen numbers
 _LARGE_BLOCKS, _LARGE_NODES = 5000, 150_000  # summed over transmitters: some seconds of work
 
@@ -137,9 +138,6 @@ def make_map(
     return dataset
 
 
-_LAYERS = ("asf_us", "sigma_us", "surveyed")
-
-
 def _check(
     spacing: str | float,
     margin: str | float | None,
@@ -193,7 +191,7 @@ def _signals(
                 log.warning(f"{transmitter.id} has no sample near --area, so it gets no map.")
             continue
         model = None
-        if drift == "groundwave":
+        if transmitter.position and drift == "groundwave":
             ground = surroundings.ground(transmitter, *map(np.ravel, outline))
             model = partial(
                 groundwave_asf_us, transmitter.position, conductivity=ground, blurs_m=BLURS_M

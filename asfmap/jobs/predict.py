@@ -87,10 +87,9 @@ def predict_map(
         )
         variance_us2 = (SCALE_SIGMA * asf_us) ** 2 + _LEAST_SIGMA_US**2
         sigma_us = np.sqrt(variance_us2 + [coarseness_variance(layer) for layer in asf_us])
-        station = loaded.reference
-        reference = station and Reference(
-            station.id, station.lat, station.lon, station.nominal_asf_us
-        )
+        reference = None
+        if station := loaded.reference:
+            reference = Reference(station.id, station.lat, station.lon, station.nominal_asf_us)
         dataset = new_map(
             region.grid,
             Basis(loaded.seawater_model, loaded.transmitters, reference),

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from asfmap.maps.netcdf import check_layout, read_netcdf
 from asfmap.receiver.decode import read_asfm
 
 MapSource = str | PathLike[str] | xr.Dataset
-PointsSource = str | PathLike[str] | pd.DataFrame
+PointsSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 _NETCDF_STARTS = (b"\x89HDF", b"CDF")
 
 

@@ -37,7 +37,7 @@ def new_map(
     if map_id is None:
         map_id = int.from_bytes(hashlib.sha256(name.encode()).digest()[:2], "big")
     in_us = {"units": "microseconds", "grid_mapping": "crs"}
-    flags = {"flag_values": np.int8([0, 1]), "flag_meanings": "unsurveyed surveyed"}
+    flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "unsurveyed surveyed"}
     dataset = xr.Dataset(
         {
             "asf": (_DIMS, np.asarray(asf_us, np.float32), {"long_name": "spatial ASF", **in_us}),

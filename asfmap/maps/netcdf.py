@@ -1,5 +1,6 @@
 """Reading and writing ``map.nc``."""
 
+from collections.abc import Hashable
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,14 @@ from asfmap.maps.dataset import FORMAT_VERSION, basis_of, grid_of
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """Write a map, compressed, with a checksum on every layer."""
-    encoding: dict[str, dict[str, object]] = {axis: {"_FillValue": None} for axis in ("lat", "lon")}
-    for name, variable in dataset.data_vars.items():
-        if "lat" in variable.dims:
-            encoding[str(name)] = {"zlib": True, "complevel": 1, "fletcher32": True}
+    """Write a map, compressed, with a checksum on every array of numbers."""
+    encoding: dict[Hashable, dict[str, object]] = {
+        name: {"zlib": variable.ndim > 1, "complevel": 1, "fletcher32": True}
+        for name, variable in dataset.variables.items()
+        if variable.ndim and variable.dtype.kind in "fb"
+    }
+    for axis in ("lat", "lon"):
+        encoding[axis]["_FillValue"] = None  # CF allows a coordinate no missing values
     try:
         dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
     except RuntimeError as error:  # how netCDF4 reports a full disk
@@ -55,6 +59,9 @@ def check_layout(dataset: xr.Dataset, label: str) -> None:
                 dataset[name].dims == ("transmitter", "lat", "lon")
                 for name in ("asf", "sigma", "surveyed")
             )
+            # A lost chunk of an HDF5 file reads as NaN, with no error.
+            and not (dataset["asf"].notnull() & dataset["sigma"].isnull()).any()
+            and (dataset["transmitter_lat"].isnull() == dataset["transmitter_lon"].isnull()).all()
             and min(grid.lat_step, grid.lon_step) > 0
             and np.allclose(dataset["lat"], grid.lat, rtol=0, atol=1e-8)
             and np.allclose(dataset["lon"], grid.lon, rtol=0, atol=1e-8)

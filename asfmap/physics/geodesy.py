@@ -34,8 +34,8 @@ def range_and_bearing(
     from_lat: ArrayLike, from_lon: ArrayLike, to_lat: ArrayLike, to_lon: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
     """The geodesic's length in metres, and its bearing in degrees at the first point."""
-    arrays = np.broadcast_arrays(from_lon, from_lat, to_lon, to_lat)
-    bearing_deg, _, range_m = WGS84.inv(*(np.array(array, dtype=float) for array in arrays))
+    x1, y1, x2, y2 = np.array(np.broadcast_arrays(from_lon, from_lat, to_lon, to_lat), dtype=float)
+    bearing_deg, _, range_m = WGS84.inv(x1, y1, x2, y2)
     return np.asarray(range_m), np.asarray(bearing_deg)
 
 

@@ -120,6 +120,6 @@ def _steps(
 def _along(
     transmitter: Position, bearing_deg: np.ndarray, range_m: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    arrays = np.broadcast_arrays(transmitter[1], transmitter[0], bearing_deg, range_m)
-    lon, lat, _ = WGS84.fwd(*(np.array(array, dtype=float) for array in arrays))
+    y, x, bearing, length = np.array(np.broadcast_arrays(*transmitter, bearing_deg, range_m), float)
+    lon, lat, _ = WGS84.fwd(x, y, bearing, length)
     return lat, wrap_longitude(lon, transmitter[1])

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ class Chart:
         self._land = _path(land[~shapely.is_empty(land)])
         lines = shapely.get_parts(shapely.simplify(np.array(tracks, dtype=object), pixel_deg))
         self._tracks = [shapely.get_coordinates(line) for line in lines]
-        self._surveyed = _path(outline(self._grid, dataset["surveyed"].values.all(axis=0)))
+        self._surveyed = _path(outline(self._grid, dataset["surveyed"].all("transmitter").values))
 
     def height_in(self, columns: int) -> float:
         """The height of a figure with so many maps side by side."""
@@ -94,7 +95,7 @@ class Chart:
             axes.plot(*at, "^", color="white", markeredgecolor="black", zorder=4)
         for axis, signs in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
             axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(lambda value, _, signs=signs: _degrees(value, signs))
+            axis.set_major_formatter(partial(_degrees, signs))
         axes.tick_params(labelsize=9)
 
     def draw_nodes(self, axes: Axes, values: np.ndarray, ramp: styles.Ramp, label: str) -> None:
@@ -134,7 +135,7 @@ def limit_line(axes: Axes, *, vertical: bool = False) -> None:
     draw(SERVICE_LIMIT_M, color="black", linestyle=":", label=f"{SERVICE_LIMIT_M:.0f} m")
 
 
-def _degrees(value: float, signs: str) -> str:
+def _degrees(signs: str, value: float, _: int) -> str:
     value = round(float(wrap_longitude(value)), 6)
     return f"{abs(value):.8g}°{signs[value < 0]}"
 

@@ -68,12 +68,9 @@ def rejected(chart: Chart, table: pd.DataFrame, ids: list[str]) -> Figure:
         flagged = np.any([table[f"flag_{id}"] == flag for id in ids], axis=0)
         points = thin(table.loc[flagged, ["lat", "lon"]].dropna())
         if len(points):
-            style = {
-                "marker": "os^"[index % 3],
-                "color": _COLOURS[(index + index // 6) % 6],
-                "ls": "",
-            }
-            axes.plot(chart.lon(points["lon"]), points["lat"], ms=3, label=flag, zorder=4, **style)
+            marker, colour = "os^"[index % 3], _COLOURS[(index + index // 6) % 6]
+            lon = chart.lon(points["lon"])
+            axes.plot(lon, points["lat"], marker, color=colour, ms=3, label=flag, zorder=4)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=2)
     return figure

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from asfmap.basis import Basis
@@ -100,7 +101,8 @@ def _expected_us(epochs: Epochs, basis: Basis, k: int, row: int) -> float:
     if basis.reference and transmitter.id in basis.reference.nominal_asf_us:
         return basis.reference.nominal_asf_us[transmitter.id]
     here = epochs.lat[row], epochs.lon[row]
-    range_m = range_and_bearing(*(transmitter.position or here), *here)[0]
+    there = transmitter.position or here
+    range_m = range_and_bearing(there[0], there[1], *here)[0]
     return float(screening.expected_asf_us(range_m))
 
 
@@ -127,7 +129,7 @@ def judge_latency(
     blocks = reduce_tracks(epochs, plane, motion.BLOCK_M)
     bearings_deg = _bearings_deg(basis, *plane.unproject(blocks.points_m))
 
-    def fit(codes: np.ndarray) -> tuple[float, float] | None:
+    def fit(codes: ArrayLike) -> tuple[float, float] | None:
         rows = np.flatnonzero(np.isin(blocks.track, codes))
         found = motion.fit_latency(blocks, bearings_deg, rows, free_clock=free_clock)
         return found if found and found[1] < max(_MAX_LATENCY_ERROR_S, abs(found[0]) / 10) else None
@@ -176,7 +178,7 @@ def judge_heading(epochs: Epochs, basis: Basis, *, remove: bool) -> dict[str, An
     plane = plane_of(epochs)
     blocks = reduce_tracks(epochs, plane, motion.BLOCK_M)
     bearings_deg = _bearings_deg(basis, *plane.unproject(blocks.points_m))
-    findings = {}
+    findings: dict[str, Any] = {}
     for k, id in enumerate(basis.ids):
         error = motion.fit_heading_error(blocks, bearings_deg[:, k], k)
         if error is None:

@@ -192,7 +192,7 @@ def check_table(table: pd.DataFrame, entry: Track, basis: Basis) -> None:
     located = table[["lat", "lon"]].dropna()
     if len(places) and len(located):
         lat, lon = located.iloc[len(located) // 2]
-        range_m = range_and_bearing(*places.T, lat, lon)[0].min()
+        range_m = range_and_bearing(lat, lon, *places.T)[0].min()
         if range_m > _MAX_RANGE_M:
             raise InputError(
                 f"{where}: the samples lie {range_m / 1000:,.0f} km from the nearest transmitter. "

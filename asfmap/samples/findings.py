@@ -104,11 +104,11 @@ def report_losses(epochs: Epochs, outings: list[Outing], ids: list[str], where: 
         heavy = by_track[:, Flag.KEPT] < (1 - _MAX_LOSS) * by_track.sum(axis=1)
         causes = 1 + by_track[:, 1:].argmax(axis=1)
         for cause in np.unique(causes[heavy]):
-            codes = tuple(np.flatnonzero(heavy & (causes == cause)))
+            codes = tuple(np.flatnonzero(heavy & (causes == cause)).tolist())
             losses.setdefault((Flag(cause), codes), []).append(id)
     for (cause, codes), lost_ids in losses.items():
         chosen = [outings[code] for code in codes]
-        lost = counts[np.ix_([ids.index(id) for id in lost_ids], codes)]
+        lost = counts[np.ix_([ids.index(id) for id in lost_ids], list(codes))]
         log.warning(
             f"{1 - lost[..., Flag.KEPT].sum() / lost.sum():.0%} of the samples of "
             f"{', '.join(lost_ids)} in {name_some([outing.name for outing in chosen])} are left "

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.interpolate import RegularGridInterpolator
 
-from asfmap.grid.banded import BandedCholesky, lower_band
+from asfmap.grid.banded import BandedCholesky
 from tests.fields import errors_ns, lines, map_of, rms, scatter, table, waves
 
 
@@ -45,7 +44,7 @@ def test_the_banded_inverse_matches_the_dense_one(size):
     random = np.random.default_rng(size)
     root = np.tril(np.triu(random.normal(size=(size, size)), -5)) + 4 * np.eye(size)
     matrix, inverse = root @ root.T, np.linalg.inv(root @ root.T)
-    factor = BandedCholesky(lower_band(sparse.csr_array(matrix), 5))
+    factor = BandedCholesky(np.array([np.pad(np.diag(matrix, -k), (0, k)) for k in range(6)]))
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
     np.testing.assert_allclose(factor.inverse_diagonal(), np.diag(inverse))
     index = random.integers(0, size - 3, 9)[:, None] + [0, 1, 3]

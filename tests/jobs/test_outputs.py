@@ -1,0 +1,233 @@
+"""The output folder: every format agrees, and nothing is ever lost."""
+
+import io
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import shapely
+import xarray as xr
+
+import asfmap
+from asfmap.folder import staging
+from tests.fields import lines, needs, place, table
+
+FILES = {"map.nc", "map.asfm", "map.qgs", "survey.gpkg", "summary.json", "report.html"}
+
+
+def content(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+@pytest.fixture
+def samples(tmp_path):
+    table(*lines(4000, 3000)).to_csv(tmp_path / "s.csv", index=False)
+    return tmp_path / "s.csv"
+
+
+@pytest.mark.parametrize("origin", [(0.6, 5.0), (-0.6, 180.0)])
+def test_every_format_has_the_same_value_at_the_same_place(tmp_path, run, origin):
+    samples = place(*lines(1400, 900, 100, 20)[:2], origin)
+    samples.assign(asf_A=samples.lat, asf_B=(samples.lon - origin[1] + 180) % 360 - 179).to_csv(
+        tmp_path / "s.csv", index=False
+    )
+    out = tmp_path / "out"
+    assert run("map", tmp_path / "s.csv", "--margin", "0", "--out", out).status == 0
+    dataset = xr.load_dataset(out / "map.nc")
+    assert dataset.asf.shape == (2, 3, 4) and dataset.asf.dims == ("transmitter", "lat", "lon")
+    nodes = dataset.asf.to_dataframe().asf.unstack("transmitter").reset_index()
+    np.testing.assert_allclose(nodes.A, nodes.lat, atol=5e-4)
+    np.testing.assert_allclose(nodes.B, nodes.lon - origin[1] + 1, atol=5e-4)
+    nodes.to_csv(tmp_path / "nodes.csv", index=False)
+    places = "".join(f"{node.lon!r} {node.lat!r}\n" for node in nodes.itertuples())
+    for band, id in enumerate("AB", start=1):
+        for name, tolerance in (("map.nc", 1e-6), ("map.asfm", 6e-4)):
+            found = pd.read_csv(io.StringIO(run("lookup", out / name, tmp_path / "nodes.csv").out))
+            np.testing.assert_allclose(found[f"asf_{id}"], nodes[id], atol=tolerance)
+        for source in ([out / f"asf_{id}.tif"], ["-b", str(band), f"NETCDF:{out}/map.nc:asf"]):
+            command = [needs("gdallocationinfo"), "-valonly", "-wgs84", *source]
+            printed = subprocess.run(
+                command, input=places, text=True, capture_output=True, check=True
+            )
+            np.testing.assert_allclose(
+                np.array(printed.stdout.split(), float), nodes[id], atol=1e-7
+            )
+        with rasterio.open(out / f"asf_{id}.tif") as raster:
+            np.testing.assert_allclose(raster.xy(2, 0), (nodes.lon[0], nodes.lat[0]), atol=1e-10)
+    assert np.ptp(gpd.read_file(out / "survey.gpkg", layer="samples").geometry.x) < 0.02
+
+
+def test_rasters_and_layers_describe_themselves(incheon_folder):
+    for name, title, unit in (
+        ("asf_9930M", "ASF 9930M", "µs"),
+        ("accuracy", "Predicted 95% position error", "m"),
+    ):
+        with rasterio.open(incheon_folder / f"{name}.tif") as raster:
+            assert raster.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+            assert (raster.descriptions, raster.units, raster.dtypes) == (
+                (title,),
+                (unit,),
+                ("float32",),
+            )
+            assert raster.crs.to_epsg() == 4326 and np.isnan(raster.nodata)
+            assert (
+                json.loads(raster.tags()["ASFMAP"])["basis"]["reference"]["nominal_asf_us"]["9930M"]
+                == 2.4234
+            )
+    path = incheon_folder / "survey.gpkg"
+    counts = {name: len(gpd.read_file(path, layer=name)) for name in gpd.list_layers(path).name}
+    assert (counts["samples"], counts["tracks"], counts["stations"]) == (57_881, 3, 4)
+    assert counts["crossovers"] > 40
+    surveyed, unsurveyed, service = (
+        gpd.read_file(path, layer=f"{name}_area").union_all()
+        for name in ("surveyed", "unsurveyed", "service")
+    )
+    middle, offshore, island = shapely.points([(126.5, 37.35), (126.25, 37.35), (126.42, 37.385)])
+    assert (
+        surveyed.contains(middle) and service.contains(middle) and not unsurveyed.contains(middle)
+    )
+    assert (
+        unsurveyed.contains(offshore)
+        and not service.contains(offshore)
+        and not service.contains(island)
+    )
+
+
+def test_a_rerun_keeps_the_users_files_and_drops_only_its_own(samples, tmp_path, caplog):
+    out = tmp_path / "out"
+    pd.read_csv(samples).assign(asf_B=1.0).to_csv(tmp_path / "two.csv", index=False)
+    asfmap.make_map(tmp_path / "two.csv", out=out)
+    assert set(content(out)) >= FILES
+    (out / "notes").mkdir()
+    mine = {"notes/a.txt": b"a", "asf_mine.tif": b"b", "map.qgs": b"edited", "asf_B.qml": b"styled"}
+    for name, data in mine.items():
+        (out / name).write_bytes(data)
+    asfmap.make_map(samples, out=out, report=False)
+    mine["map.kept-1.qgs"] = mine.pop("map.qgs")
+    assert {name: (out / name).read_bytes() for name in mine} == mine
+    assert not (out / "asf_B.tif").exists() and not (out / "report.html").exists()
+    assert "<qgis" in (out / "map.qgs").read_text() and "kept as map.kept-1.qgs" in caplog.text
+
+
+def test_the_same_input_gives_the_same_receiver_file(samples, tmp_path):
+    for name in "ab":
+        asfmap.make_map(samples, out=tmp_path / name, report=False)
+    assert (tmp_path / "a" / "map.asfm").read_bytes() == (tmp_path / "b" / "map.asfm").read_bytes()
+
+
+def write(folder, files):
+    with staging(folder, "job") as stage:
+        for name, data in files.items():
+            (stage / name).write_bytes(data)
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_stopping_at_any_step_of_the_swap_leaves_one_whole_set(tmp_path, killed):
+    old, new = {"a": b"1", "b": b"1", "gone": b"1"}, {"a": b"2", "b": b"2", "added": b"2"}
+    outcomes = []
+    for step in range(40):
+        folder = tmp_path / str(step)
+        write(folder, old)
+        if not (child := os.fork()):
+            try:
+                _stop_at(step, killed)
+                write(folder, new)
+            finally:
+                os._exit(0)
+        os.waitpid(child, 0)
+        if killed:
+            with pytest.raises(asfmap.InputError, match=r"map\.nc does not exist"):
+                asfmap.open_map(folder)
+        outcomes.append({k: v for k, v in content(folder).items() if not k.startswith(".")})
+        write(folder, new)
+        assert set(os.listdir(folder)) == {*new, ".asfmap-job.json"}  # noqa: PTH208
+    assert all(each in (old, new) for each in outcomes)
+    assert outcomes.count(old) >= 10 and outcomes[-1] == new
+
+
+def _stop_at(step, killed):
+    count = iter(range(1000))
+
+    def failing(real):
+        def call(*arguments, **options):
+            if next(count) == step:
+                if killed:
+                    os.kill(os.getpid(), signal.SIGKILL)
+                raise OSError(28, "No space left on device")
+            return real(*arguments, **options)
+
+        return call
+
+    for name in ("replace", "rename", "unlink", "link", "fsync"):
+        setattr(os, name, failing(getattr(os, name)))
+
+
+@pytest.mark.parametrize("stage", ["Fitting", "Writing", "Drawing"])
+def test_a_killed_run_leaves_the_outputs_whole(samples, tmp_path, stage):
+    out = tmp_path / "out"
+    asfmap.make_map(samples, out=out, report=False)
+    before = content(out)
+    command = [sys.executable, "-m", "asfmap", "map", samples, "--out", out, "--spacing", "400m"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        assert any(line.startswith(stage) for line in process.stderr)
+        process.kill()
+    assert content(out) == before
+
+
+@pytest.mark.parametrize("limit", [1000, 60_000, 150_000, 250_000])
+def test_a_full_disk_gives_one_error_and_leaves_the_outputs_whole(samples, tmp_path, limit):
+    def fill():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
+    out = tmp_path / "out"
+    asfmap.make_map(samples, out=out, report=False)
+    before = content(out)
+    command = [
+        sys.executable,
+        "-B",
+        "-m",
+        "asfmap",
+        "-q",
+        "map",
+        samples,
+        "--out",
+        out,
+        "--spacing",
+        "400m",
+    ]
+    result = subprocess.run(command, capture_output=True, text=True, preexec_fn=fill)
+    assert result.returncode == 1 and result.stderr.startswith("error: Could not write to")
+    assert "Traceback" not in result.stderr
+    assert content(out) == before and len(list(out.iterdir())) == len(before)
+
+
+def test_an_area_limits_the_map_and_counts_what_it_leaves_out(tmp_path):
+    east, north, track = lines()
+    table(np.r_[east, east + 80e3], np.r_[north, north], np.r_[track, track + 9]).to_csv(
+        tmp_path / "s.csv", index=False
+    )
+    corners = place([-3000, 3000, -3000], [-3000, -3000, 3000])
+    triangle = gpd.GeoDataFrame(
+        geometry=[shapely.Polygon(corners[["lon", "lat"]].values)], crs=4326
+    )
+    triangle.to_crs(3857).to_file(tmp_path / "area.gpkg")
+    dataset = asfmap.make_map(tmp_path / "s.csv", area=tmp_path / "area.gpkg", out=tmp_path / "out")
+    assert max(dataset.sizes.values()) <= 14 and asfmap.lookup(dataset, corners).asf_A.notna().all()
+    assert asfmap.lookup(dataset, place(2500.0, 2500.0)).asf_A.isna().all()
+    model = json.loads((tmp_path / "out" / "summary.json").read_text())["models"]["A"]
+    assert model["samples"] == model["samples_outside_area"] == len(east)
+
+
+def test_a_file_in_the_way_is_refused_at_once(samples, run):
+    result = run("map", samples, "--out", Path(samples, "out"))
+    assert result.status == 2 and "is a file, where a folder is needed" in result.err

@@ -1,0 +1,97 @@
+import json
+import os
+import re
+import subprocess
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import geopandas as gpd
+import pytest
+
+import asfmap
+from asfmap.report import pages
+from asfmap.samples.records import FLAG_NAMES
+from tests.fields import needs
+from tests.simulate import Simulation, lawnmower
+
+HOSTILE = '../../<script>console.log("x")</script>=1+1 인천 $a_{$ & \'"'
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def folder(incheon_folder, surveys, tmp_path_factory):
+    out = tmp_path_factory.mktemp("pages")
+    asfmap.assess(incheon_folder, surveys / "incheon-voyage", out=out)
+    (out / "report.html").write_bytes((incheon_folder / "report.html").read_bytes())
+    return out
+
+
+@pytest.mark.parametrize(("name", "figures"), [("report", 8), ("assessment", 3)])
+def test_a_page_loads_in_chromium_with_no_request_and_no_error(folder, tmp_path, name, figures):
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
+    flags += " --no-sandbox" * (os.geteuid() == 0)
+    # Chromium's own calls home must not leave this machine.
+    command = [needs("chromium"), *flags.split(), "--host-resolver-rules=MAP * ~NOTFOUND"]
+    command += [f"--user-data-dir={tmp_path}", f"--log-net-log={tmp_path}/net.json"]
+    result = subprocess.run(
+        [*command, (folder / f"{name}.html").as_uri()], capture_output=True, text=True, timeout=120
+    )
+    page = Page(result.stdout)
+    # The page's policy forbids every request, so that an attempt would show on the console.
+    assert "default-src 'none'" in result.stdout and ":CONSOLE" not in result.stderr
+    assert all(link.startswith("data:") for link in page.links) and "script" not in page.tags
+    assert sum(link.startswith("data:image/png") for link in page.links) == figures
+    events = json.loads((tmp_path / "net.json").read_text())["events"]
+    initiators = {event.get("params", {}).get("initiator") for event in events}
+    assert not {"null", "file://"} & initiators
+
+
+def test_the_report_opens_with_its_verdict(folder):
+    text = Page((folder / "report.html").read_text()).text
+    verdict = text[: text.index("Predicted position accuracy")]
+    for pattern in (
+        r"\d km²surveyed",
+        r"\d nsheld-out error",
+        r"15\.\d mexpected 95%",
+        "more than 30 km",
+    ):
+        assert re.search(pattern, verdict)
+    assert re.search(r"low_snr.*540540360", text) and re.search(r"9930M486\.\d", text)
+
+
+def test_every_flag_is_explained():
+    assert list(pages._FLAG_MEANINGS) == ["kept", *FLAG_NAMES[1:]]
+
+
+def test_users_text_stays_text(tmp_path, run, monkeypatch):
+    sim = Simulation(30, -40, noise_us=0.01, keys={"name": HOSTILE})
+    sim.transmitters[0] |= {"name": HOSTILE, "id": "포항"}
+    sim.ids[0] = "포항"
+    sim.sail("day", lawnmower(4000, 3000, 1000)).keys["name"] = HOSTILE
+    survey, home = sim.write(tmp_path / "survey"), tmp_path / "a" / "b"
+    home.mkdir(parents=True)
+    monkeypatch.chdir(home)
+    assert run("map", survey).status == 0
+    (out,) = (home / "outputs").iterdir()
+    assert run("assess", out, survey).status == 0
+    assert {path.parent for path in (tmp_path / "a").rglob("*") if path.is_file()} == {out}
+    for name in ("report.html", "assessment.html"):
+        page = Page((out / name).read_text())
+        assert "script" not in page.tags and HOSTILE in page.text
+    assert ElementTree.parse(out / "map.qgs").find("title").text == HOSTILE
+    assert gpd.read_file(out / "survey.gpkg", layer="tracks").track[0] == HOSTILE
+    assert asfmap.info(out / "map.asfm")["name"] == HOSTILE and (out / "asf_포항.tif").exists()
