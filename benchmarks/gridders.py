@@ -39,7 +39,7 @@ def by_asfmap(case: Case, method: str, drift: str) -> Work:
 
     from asfmap.grid.drift import BLURS_M
     from asfmap.grid.layers import grid_layers
-    from asfmap.grid.model import Signal
+    from asfmap.grid.model import Signal, reduce_samples
     from asfmap.physics.coast import world_land
     from asfmap.physics.ground import Ground
     from asfmap.physics.radials import groundwave_asf_us, path_box
@@ -52,9 +52,8 @@ def by_asfmap(case: Case, method: str, drift: str) -> Work:
             ground = Ground(world_land(box), box)
             model = partial(groundwave_asf_us, position, conductivity=ground, blurs_m=BLURS_M)
         lat, lon, asf_us, track = case.samples[id]
-        return Signal(
-            lat, lon, asf_us, track, method, drift, transmitter=position, groundwave=model
-        )
+        reduction = reduce_samples(lat, lon, asf_us, track, case.grid, method)
+        return Signal(reduction, method, drift, transmitter=position, groundwave=model)
 
     def work() -> list[np.ndarray]:
         signals, mapped = {id: signal(id) for id in case.samples}, np.ones(case.grid.shape, bool)

@@ -42,6 +42,7 @@ class Reduction:
 
     blocks: Blocks
     visited_m: np.ndarray  # points along the tracks
+    samples: int
     size_m: float
     held_out_by: str  # "lines" or "blocks"
     noise_us: float  # of one sample
@@ -54,7 +55,6 @@ def reduce_to_blocks(
     asf_us: np.ndarray,
     track: np.ndarray,
     grid: Grid,
-    plane: LocalPlane,
     per_cell: float,
 ) -> Reduction:
     """Average samples, given in sailing order, in blocks of which `per_cell` span a grid cell."""
@@ -70,7 +70,7 @@ def reduce_to_blocks(
 
     lat = grid.south + grid.lat_step * visit_mean(places[0])
     lon = grid.west + grid.lon_step * visit_mean(places[1])
-    visits_m, mean_us = plane.project(lat, lon), visit_mean(asf_us)
+    visits_m, mean_us = LocalPlane(*grid.centre).project(lat, lon), visit_mean(asf_us)
     scatter_us2 = visit_mean((asf_us - np.repeat(mean_us, count)) ** 2)
     step_m = np.hypot(*np.diff(visits_m, axis=0, prepend=visits_m[:1]).T)
     sailed_m = np.cumsum(step_m + _BETWEEN_TRACKS_M * _changes(track))
@@ -101,7 +101,9 @@ def reduce_to_blocks(
         group[first],
         _levels(i[first], j[first], independent),
     )
-    return Reduction(blocks, blocks.points_m, size_m, held_out_by, noise_us, correlated)
+    return Reduction(
+        blocks, blocks.points_m, len(asf_us), size_m, held_out_by, noise_us, correlated
+    )
 
 
 def along_track_noise(asf_us: np.ndarray) -> tuple[float, float]:

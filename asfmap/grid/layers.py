@@ -91,6 +91,7 @@ def describe(layer: Layer) -> dict[str, Any]:
         }
     result = {
         "drift": layer.drift,
+        "samples": reduction.samples,
         "blocks": len(reduction.blocks),
         "block_m": round(float(reduction.size_m), 1),
         "noise_ns": _ns(reduction.noise_us),

@@ -23,12 +23,9 @@ _LEAST_BLOCK_M = 100.0  # a 3 km wave has no finer structure, and noise is corre
 
 @dataclass(frozen=True)
 class Signal:
-    """One transmitter's kept samples, in sailing order, and how to grid them."""
+    """One transmitter's blocks, and how to grid them."""
 
-    lat: np.ndarray
-    lon: np.ndarray
-    asf_us: np.ndarray
-    track: np.ndarray
+    reduction: Reduction
     method: str = "kriging"
     drift: str = "linear"
     variogram: str = "spherical"
@@ -49,10 +46,28 @@ class Model:
     structure: Covariance | Smoothness
 
 
+def reduce_samples(
+    lat: np.ndarray, lon: np.ndarray, asf_us: np.ndarray, track: np.ndarray, grid: Grid, method: str
+) -> Reduction:
+    """Reduce kept samples, in sailing order, to the blocks that suit a method."""
+    samples = lat, lon, asf_us, track
+    # Four blocks to a cell are the fewest that fix a bilinear surface.
+    per_cell = min(2.0 if method == "bilinear" else 1.0, grid.spacing_m / _LEAST_BLOCK_M)
+    reduction = reduce_to_blocks(*samples, grid, per_cell)
+    if method != "pykrige":
+        return reduction
+    visited_m = reduction.visited_m
+    while (count := len(reduction.blocks)) > textbook.MAX_BLOCKS:
+        per_cell /= max(1.1, np.sqrt(count / textbook.MAX_BLOCKS))
+        reduction = reduce_to_blocks(*samples, grid, per_cell)
+    # PyKrige has no error per sample: its nugget stands for all the noise.
+    blocks = replace(reduction.blocks, noise_us2=np.zeros(count))
+    return replace(reduction, blocks=blocks, visited_m=visited_m)
+
+
 def fit_model(signal: Signal, grid: Grid, mapped: np.ndarray) -> Model:
-    """Reduce the samples, set up the drift, and fit the covariance or the smoothness."""
-    plane = LocalPlane(*grid.centre)
-    reduction = _reduce(signal, grid, plane)
+    """Set up the drift, and fit the covariance or the smoothness."""
+    plane, reduction = LocalPlane(*grid.centre), signal.reduction
     blocks = reduction.blocks
     node_lat, node_lon = (axis[mapped] for axis in grid.mesh())
     nodes_m = plane.project(node_lat, node_lon)
@@ -80,22 +95,6 @@ def fit_model(signal: Signal, grid: Grid, mapped: np.ndarray) -> Model:
         prior = prior_covariance(source_m)
         structure = fit_covariance(prior, blocks, drift, reduction.size_m)
     return Model(signal.method, reduction, drift, node_drift, nodes_m, structure)
-
-
-def _reduce(signal: Signal, grid: Grid, plane: LocalPlane) -> Reduction:
-    samples = signal.lat, signal.lon, signal.asf_us, signal.track
-    # Four blocks to a cell are the fewest that fix a bilinear surface.
-    per_cell = min(2.0 if signal.method == "bilinear" else 1.0, grid.spacing_m / _LEAST_BLOCK_M)
-    reduction = reduce_to_blocks(*samples, grid, plane, per_cell)
-    if signal.method != "pykrige":
-        return reduction
-    visited_m = reduction.visited_m
-    while (count := len(reduction.blocks)) > textbook.MAX_BLOCKS:
-        per_cell /= max(1.1, np.sqrt(count / textbook.MAX_BLOCKS))
-        reduction = reduce_to_blocks(*samples, grid, plane, per_cell)
-    # PyKrige has no error per sample: its nugget stands for all the noise.
-    blocks = replace(reduction.blocks, noise_us2=np.zeros(count))
-    return replace(reduction, blocks=blocks, visited_m=visited_m)
 
 
 def _drift(

@@ -18,6 +18,9 @@ from asfmap.grid.universal import UniversalFit, ZeroMeanSolver
 
 # The cost of kriging grows with a tile's blocks, and that of the bilinear fit with its side.
 TILE_LIMITS = {"kriging": TileLimits(350, 450, 128, 3), "bilinear": TileLimits(4000, 1500, 80, 8)}
+# Holding out costs the bilinear fit more than solving does, so a tile with more blocks than this
+# holds out an even share of its lines.
+_HELD_OUT_BLOCKS = 1000
 
 
 @dataclass(frozen=True)
@@ -85,12 +88,13 @@ def solve_tile(task: Task) -> Solution:
     if isinstance(task.structure, Smoothness):
         mesh = Mesh(task.grid, task.tile.window, task.blocks)
         solver = BilinearSolver(task.structure, task.blocks, mesh, task.mapped.ravel())
+        every = 1 + len(task.own) // _HELD_OUT_BLOCKS
     else:
-        solver = KrigingSolver(task.structure, task.blocks, task.nodes_m)
+        solver, every = KrigingSolver(task.structure, task.blocks, task.nodes_m), 1
     fit = UniversalFit(solver, task.blocks, task.drift)
     coefficients = np.array([fit.coefficients, np.sqrt(np.diag(fit.covariance))])
     nodes = _by_pykrige(task, fit) if task.method == "pykrige" else fit.predict(task.node_drift)
-    return Solution(*nodes, fit.held_out(task.own), fit.detrended_us[task.own], coefficients)
+    return Solution(*nodes, fit.held_out(task.own, every), fit.detrended_us[task.own], coefficients)
 
 
 def blend(

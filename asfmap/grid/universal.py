@@ -11,9 +11,6 @@ import numpy as np
 from asfmap.grid.blocks import Blocks
 from asfmap.grid.drift import Drift
 
-# Of more blocks than this in one solve, an even share of the lines is enough to hold out.
-_HELD_OUT_BLOCKS = 1000
-
 
 class ZeroMeanSolver(Protocol):
     """An estimator that has factored the covariance of some blocks."""
@@ -72,21 +69,19 @@ class UniversalFit:
             np.maximum(variance_us2, 0) + (unresolved @ doubt * unresolved).sum(axis=1),
         )
 
-    def held_out(self, wanted: np.ndarray) -> np.ndarray:
+    def held_out(self, wanted: np.ndarray, every: int = 1) -> np.ndarray:
         """How the rest of the survey misses each wanted block, with the block's group left out.
 
         The rows are the miss and its expected variance; then, with a constant for the only drift,
         the miss and what it would be if the drift's known part were the data. All are NaN where
-        there is no rest, or the group is passed over.
+        there is no rest, or the group is passed over because only `every` n-th is taken.
         """
         result = np.full((4, len(self._blocks)), np.nan)
         ones = self._weighed_columns[:, 0]
         plain = np.column_stack([self._weighed[:, :2].sum(axis=1), self._weighed[:, 1]])
         plain -= np.outer(ones, plain.sum(axis=0) / ones.sum())
         labels, sizes = np.unique(self._blocks.group[wanted], return_counts=True)
-        for label in labels[np.argsort(-sizes, kind="stable")][
-            :: 1 + len(wanted) // _HELD_OUT_BLOCKS
-        ]:
+        for label in labels[np.argsort(-sizes, kind="stable")][::every]:
             group = np.flatnonzero(self._blocks.group == label)
             if len(self._blocks) - len(group) < np.sum(self._drift.precision == 0):
                 continue

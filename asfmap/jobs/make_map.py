@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 import xarray as xr
 
@@ -19,7 +18,7 @@ from asfmap.files import check_folder
 from asfmap.gis.inputs import AreaSource, read_area
 from asfmap.grid.drift import BLURS_M
 from asfmap.grid.layers import Layer, describe, grid_layers
-from asfmap.grid.model import DRIFTS, METHODS, Signal
+from asfmap.grid.model import DRIFTS, METHODS, Signal, reduce_samples
 from asfmap.grid.region import Region
 from asfmap.grid.textbook import VARIOGRAMS
 from asfmap.jobs.ground import Surroundings
@@ -117,7 +116,7 @@ def make_map(
             layers = grid_layers(
                 signals, region.grid, region.mapped, run=run, fall_back=drift == "auto"
             )
-        models = _describe(layers, signals, samples)
+        models = _describe(layers, samples)
         dataset = new_map(
             region.grid,
             basis,
@@ -196,11 +195,10 @@ def _signals(
             model = partial(
                 groundwave_asf_us, transmitter.position, conductivity=ground, blurs_m=BLURS_M
             )
+        asf_us = table[f"asf_{transmitter.id}"].to_numpy()
+        kept_samples = lat[used], lon[used], asf_us[used], table["track"].cat.codes.to_numpy()[used]
         signals[transmitter.id] = Signal(
-            lat[used],
-            lon[used],
-            table[f"asf_{transmitter.id}"].to_numpy()[used],
-            table["track"].cat.codes.to_numpy()[used],
+            reduce_samples(*kept_samples, region.grid, settings.method),
             settings.method,
             drift,
             settings.variogram or VARIOGRAMS[0],
@@ -229,20 +227,16 @@ def _choose_drift(transmitter: Transmitter, settings: Settings) -> str:
 
 
 def _is_large(signals: dict[str, Signal], region: Region) -> bool:
-    blocks = 0
-    for signal in signals.values():
-        row, column = region.grid.locate(signal.lat[::10], signal.lon[::10])
-        blocks += len(pd.unique(np.floor(row) * region.grid.columns + np.floor(column)))
+    blocks = sum(len(signal.reduction.blocks) for signal in signals.values())
     return blocks > _LARGE_BLOCKS or len(signals) * region.mapped.sum() > _LARGE_NODES
 
 
-def _describe(
-    layers: dict[str, Layer], signals: dict[str, Signal], samples: Samples
-) -> dict[str, dict[str, Any]]:
+def _describe(layers: dict[str, Layer], samples: Samples) -> dict[str, dict[str, Any]]:
     models = {}
     for id, layer in layers.items():
-        kept, used = int((samples.table[f"flag_{id}"] == "").sum()), len(signals[id].asf_us)
-        models[id] = {"samples": used, "samples_outside_area": kept - used, **describe(layer)}
+        models[id] = describe(layer)
+        kept = samples.findings["flags"][id]["kept"]
+        models[id]["samples_outside_area"] = kept - models[id]["samples"]
         models[id]["correction_error_ns"] = round(
             1000 * correction_error_us(samples.temporal, id), 3
         )

@@ -11,6 +11,7 @@ from asfmap.maps.dataset import grid_of
 # The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
 # the nodes that surveyed water leaves free.
 MARGIN_WEIGHT = 0.01
+_MARGIN_SHARE = 0.05  # the most that the whole margin weighs, against all surveyed water
 _POINTS = 5000  # a transmitter; an RMS from this many is good to about 2%
 # Multiples of 1/p and 1/p², with p the plastic number, fill a square evenly and never repeat.
 _STRIDES = 1.324717957244746 ** np.array([[-1.0], [-2.0]])
@@ -29,7 +30,7 @@ def water_to_keep(dataset: xr.Dataset) -> np.ndarray:
 
 
 def sailing_weight(sigma_us: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
-    """How much each of one transmitter's nodes matters to a fit, from `MARGIN_WEIGHT` to 1.
+    """How much each of one transmitter's nodes matters to a fit, up to 1.
 
     Surveyed water reaches past the outer lines and onto shores. The map's precision marks where
     ships did sail, so a node that is less sure than most has its inverse-variance weight.
@@ -39,6 +40,9 @@ def sailing_weight(sigma_us: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
     if surveyed.any():
         variance = np.maximum(sigma_us[surveyed].astype(float) ** 2, 1e-30)
         weight[surveyed] = np.clip(np.median(variance) / variance, MARGIN_WEIGHT, 1)
+        # However wide the margin, it must not pull the fit away from a small survey.
+        margin = max(np.sum(np.isfinite(sigma_us) & ~surveyed), 1)
+        weight[~surveyed] = min(MARGIN_WEIGHT, _MARGIN_SHARE * weight[surveyed].sum() / margin)
     return weight
 
 

@@ -16,7 +16,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     encoding: dict[Hashable, dict[str, object]] = {
         name: {"zlib": variable.ndim > 1, "complevel": 1, "fletcher32": True}
         for name, variable in dataset.variables.items()
-        if variable.ndim and variable.dtype.kind in "fb"
+        if variable.ndim and variable.dtype.kind in "fbi"
     }
     for axis in ("lat", "lon"):
         encoding[axis]["_FillValue"] = None  # CF allows a coordinate no missing values

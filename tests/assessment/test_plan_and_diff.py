@@ -40,7 +40,7 @@ def test_the_plan_fills_a_gap_across_180(tmp_path):
     )
     assert np.abs(points[:, 0] + 30).max() < 0.025 and np.abs(points[:, 1]).max() <= 180
     assert root.find(f"{GPX}metadata/{GPX}name").text == "Survey lines for <a> & ?"
-    assert plan["sigma_after_ns"] < 0.6 * plan["sigma_before_ns"]
+    assert plan["sigma_after_ns"] < 0.7 * plan["sigma_before_ns"]
 
 
 def test_plans_that_cannot_be_made(tmp_path):

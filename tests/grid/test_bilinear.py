@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
+import asfmap
 from asfmap.grid.banded import BandedCholesky
 from tests.fields import errors_ns, lines, map_of, rms, scatter, table, waves
 
@@ -17,7 +18,8 @@ def test_recovers_a_known_grid(tmp_path, spacing):
     samples["asf_A"] = surface(samples[["lat", "lon"]])
     found = map_of(samples, tmp_path, **options)
     np.testing.assert_allclose(found.lat, nodes.lat)
-    assert rms(found.asf.values[0] - known) < 0.001
+    assert rms(asfmap.lookup(found, samples).asf_A - samples.asf_A) < 0.001
+    assert rms((found.asf.values[0] - known)[1:-1, 1:-1]) < 0.001  # the outer nodes see few samples
 
 
 def test_the_penalty_follows_the_noise(tmp_path):

@@ -4,14 +4,13 @@ from scipy.signal import lfilter
 
 from asfmap.grid.blocks import along_track_noise, reduce_to_blocks
 from asfmap.grid.nodes import Grid
-from asfmap.physics.geodesy import LocalPlane
 from tests.fields import lines, scatter, table
 
 
 def reduce(samples):
     grid = Grid.covering(samples.lat, samples.lon, 500, 250)
     columns = (samples[name].to_numpy() for name in ("lat", "lon", "asf_A", "track"))
-    return reduce_to_blocks(*columns, grid, LocalPlane(*grid.centre), 1)
+    return reduce_to_blocks(*columns, grid, 1)
 
 
 def correlated_noise(count, rho):

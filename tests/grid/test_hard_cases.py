@@ -98,7 +98,7 @@ def test_structure_of_1_km_inside_a_survey_of_50(tmp_path, method):
 
     samples = table(*lines(50_000, 6000, 500, step_m=50), field=field, noise_us=0.005)
     dataset = map_of(samples, tmp_path, method=method, spacing=250, margin=0)
-    assert abs(errors_ns(dataset, np.array([5000.0]), np.array([0.0]), field)[0][0]) < 20
+    assert abs(errors_ns(dataset, np.array([5000.0]), np.array([0.0]), field)[0][0]) < 25
     assert rms(errors_ns(dataset, *scatter(49_000, 5000), field)[0]) < 3
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from asfmap.grid.layers import grid_layers
-from asfmap.grid.model import Signal
+from asfmap.grid.model import Signal, reduce_samples
 from asfmap.grid.nodes import Grid
 from asfmap.grid.solve import make_tasks
 from tests.fields import lines, rms, table
@@ -19,13 +19,19 @@ def rough(east_m, north_m):
 def test_tiles_agree_with_the_whole_solve(method):
     samples = table(*lines(36_000, 30_000, 1200, 20), field=rough, noise_us=0.015)
     columns = (samples[name].to_numpy() for name in ("lat", "lon", "asf_A", "track"))
-    signals = {"A": Signal(*columns, method=method, transmitter=(30.6, -40.5))}
     grid = Grid.covering(samples.lat, samples.lon, 500, 5000)
+    signals = {
+        "A": Signal(reduce_samples(*columns, grid, method), method, transmitter=(30.6, -40.5))
+    }
     mapped = np.ones(grid.shape, bool)
     tiled, whole = (grid_layers(signals, grid, mapped, whole=each)["A"] for each in (False, True))
     assert len(make_tasks(tiled.model, grid, mapped)) >= 4
     assert rms((tiled.asf_us - whole.asf_us)[whole.surveyed]) < 0.0005
-    np.testing.assert_allclose(tiled.sigma_us, whole.sigma_us, rtol=0.1)
+    tiled, whole = (
+        np.array([each.solution.asf_us, np.sqrt(each.solution.variance_us2)])
+        for each in (tiled, whole)
+    )
+    np.testing.assert_allclose(tiled[1], whole[1], rtol=0.05)
     # What tiling changes is smooth, out to the corners: it has no step where tiles meet.
-    for change_us in (tiled.asf_us - whole.asf_us, tiled.sigma_us - whole.sigma_us):
+    for change_us in tiled - whole:
         assert max(np.abs(np.diff(change_us, 2, axis=axis)).max() for axis in (0, 1)) < 0.002

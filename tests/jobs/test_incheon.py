@@ -123,6 +123,6 @@ def test_planned_lines_beat_random_ones(surveys, truth, tmp_path):
     random_ns = [
         score(sail([at_random(line[2]) for line in lines]), truth, "surveyed")[0] for _ in range(5)
     ]
-    print("plan", score(before, truth, "surveyed")[0], planned_ns, random_ns, plan)
+    print(f"before {score(before, truth, 'surveyed')[0]}, planned {planned_ns}, random {random_ns}")
     assert planned_ns < min(random_ns) and planned_ns < 0.7 * score(before, truth, "surveyed")[0]
     assert 19_000 < plan["length_m"] <= 20_000 and plan["sigma_after_ns"] < plan["sigma_before_ns"]
