@@ -1,6 +1,7 @@
 """The accuracy figures of the manual, and with ``--pictures`` the README's pictures."""
 
 import base64
+import logging
 import re
 import sys
 import tempfile
@@ -102,6 +103,7 @@ def save_picture(page: Path, index: int, name: str) -> None:
 
 
 def main() -> None:
+    logging.disable(logging.WARNING)
     points = truth()
     zones = [points[points["zone"] == zone] for zone in ("surveyed", "beyond")]
     with tempfile.TemporaryDirectory() as scratch:

@@ -62,23 +62,30 @@ def attempts(case: Case, entry: Entry, zones: list[pd.DataFrame]) -> Iterator[Re
         yield Result(errors_ns, seconds, megabytes, settings)
 
 
-def compare(title: str, case: Case, zones: dict[str, pd.DataFrame], entries: list[Entry]) -> None:
-    """One table. Times are also given as ratios to the first row's."""
-    errors = (f"{zone} (ns)" for zone in zones)
+def compare(
+    title: str, case: Case, zones: dict[str, pd.DataFrame], entries: list[Entry], rounds: int = 0
+) -> None:
+    """One table, with times also as ratios to the first row's.
+
+    In `rounds` the gridders are timed again by turns, so that a machine's moods hit all alike.
+    """
+    errors, points = (f"{zone} (ns)" for zone in zones), list(zones.values())
     heading(title, "Gridder", "Settings", *errors, "Time (s)", "Ratio", "Memory (MB)")
-    first_s = 0.0
-    for entry in entries:
-        if entry[0] == "GMT" and not shutil.which("gmt"):
-            row("GMT", "not installed")
-            continue
-        best = min(attempts(case, entry, list(zones.values())), key=lambda r: r.errors_ns[0])
-        first_s = first_s or best.seconds
+    entries = [entry for entry in entries if entry[0] != "GMT" or shutil.which("gmt")]
+    bests = [min(attempts(case, entry, points), key=lambda r: r.errors_ns[0]) for entry in entries]
+    chosen = [
+        (entry[0], {key: [value] for key, value in best.settings.items()})
+        for entry, best in zip(entries, bests, strict=True)
+    ]
+    again = [[next(attempts(case, each, points)).seconds for each in chosen] for _ in range(rounds)]
+    seconds = np.median(again or [[best.seconds for best in bests]], axis=0)
+    for entry, best, time_s in zip(entries, bests, seconds, strict=True):
         row(
             entry[0],
             ", ".join(f"{key} {value}" for key, value in best.settings.items()),
             *(f"{error:.2f}" for error in best.errors_ns),
-            f"{best.seconds:.2f}",
-            f"{best.seconds / first_s:.2f}",
+            f"{time_s:.2f}",
+            f"{time_s / seconds[0]:.2f}",
             f"{best.megabytes:.0f}",
         )
 
@@ -96,7 +103,7 @@ def main() -> None:
 
     harbour = load(SURVEYS / "incheon", 500, 2000)
     entries = [gmt, ours("bilinear", "linear"), ours("bilinear", "groundwave")]
-    compare("Incheon at the default margin", harbour, surveyed, entries)
+    compare("Incheon at the default margin", harbour, surveyed, entries, rounds=5)
 
     entries = [ours(m, d) for m in ("kriging", "bilinear") for d in ("groundwave", "linear")]
     entries += [gmt, ("Verde", {"block_m": [300, 500, 750], "damping": [1e-8, 1e-6, 1e-5, 1e-4]})]
@@ -111,7 +118,7 @@ def main() -> None:
 
     if SHARED.is_dir():
         entries = [ours("kriging", "linear"), ours("bilinear", "linear"), gmt]
-        entries += [("Verde", {"block_m": [500, 750], "damping": [1e-10, 1e-8, 1e-6]})]
+        entries += [("Verde", {"block_m": [600], "damping": [1e-8, 1e-6, 1e-4]})]
         entries += [("PyKrige", {"block_m": [2000], "variogram": variograms})]
         held_out = {"held-out lines": pd.read_csv(SHARED / "fields" / "rio-held-out.csv")}
         compare(

@@ -30,26 +30,27 @@ class BandedCholesky:
         """
         width, count = len(self._factor) - 1, len(index)
         order = np.argsort(index[:, 0], kind="stable")
-        square, place = np.divmod(index[order], width)
-        steps = np.arange(square.min(), square.max() + 1)
-        rows = np.zeros((len(steps), count, width))
-        rows[square - steps[0], np.arange(count)[:, None], place] = weight[order]
-        begun = np.searchsorted(square[:, 0], steps, side="right").tolist()
-        ended = np.searchsorted(square[:, 0], steps - 1).tolist()  # a row spans two squares at most
+        first = index[order, 0] // width
+        rows = np.zeros((count, 2 * width))  # a row spans its first square and at most the next
+        np.put_along_axis(rows, index[order] - first[:, None] * width, weight[order], axis=1)
+        last = int(index.max()) // width
+        begun = np.searchsorted(first, np.arange(first[0] - 1, last + 2)).tolist()
         half, carried = np.zeros((count, count)), np.zeros((count, width))
-        for step, own, start, stop in zip(steps.tolist(), rows, ended, begun, strict=True):
-            here = own[start:stop]
-            carried[start:stop] += here / 2
-            half[start:stop, :stop] += here @ self._inverse_squares[step] @ carried[:stop].T
-            carried[start:stop] += here / 2
-            if step < steps[-1]:
-                carried[:stop] = -carried[:stop] @ self._steps[step][1].T
+        for at, step in enumerate(range(first[0], last + 1)):
+            start, middle, stop = begun[at : at + 3]
+            here = np.concatenate([rows[start:middle, width:], rows[middle:stop, :width]])
+            seen = here @ self._inverse_squares[step]
+            carried[start:stop] += here
+            half[start:stop, :stop] += seen @ carried[:stop].T
+            half[start:stop, start:stop] -= seen @ here.T / 2
+            if step < last:
+                carried[:stop] = carried[:stop] @ self._steps[step][1].T
         back = np.argsort(order)
         return (half + half.T)[back][:, back]
 
     @cached_property
     def _steps(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """L in squares as wide as the band: each diagonal square D as D⁻¹, and E below as E D⁻¹."""
+        """L in squares as wide as the band: each diagonal square D as D⁻¹, and E below as −E D⁻¹."""
         width, size = len(self._factor) - 1, self._factor.shape[1]
         steps = []
         for start in range(0, size, width):
@@ -60,7 +61,7 @@ class BandedCholesky:
             skewed[: len(columns), : width + 1] = columns
             pair = skewed.ravel()[: 2 * width * width].reshape(width, 2 * width).T
             inverse = linalg.lapack.dtrtri(pair[:width], lower=True)[0]
-            steps.append((inverse, pair[width:] @ inverse))
+            steps.append((inverse, -pair[width:] @ inverse))
         return steps
 
     @cached_property

@@ -1,7 +1,7 @@
 """Distances and bearings on WGS 84."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,16 +51,17 @@ class LocalPlane:
         """The plane centred on the box of some points."""
         return cls(float(np.min(lat) + np.max(lat)) / 2, central_longitude(lon))
 
-    @cached_property
-    def _projection(self) -> Proj:
-        return Proj(proj="stere", lat_0=self.lat, lon_0=self.lon, ellps="WGS84")
-
     def project(self, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
         """Easting and northing, along a new last axis."""
         lat, lon = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
-        return np.stack(self._projection(lon, lat), axis=-1)
+        return np.stack(_projection(self)(lon, lat), axis=-1)
 
     def unproject(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Latitude, and longitude within 180° of the plane's own."""
-        lon, lat = self._projection(points_m[..., 0], points_m[..., 1], inverse=True)
+        lon, lat = _projection(self)(points_m[..., 0], points_m[..., 1], inverse=True)
         return np.asarray(lat), wrap_longitude(lon, self.lon)
+
+
+@lru_cache(maxsize=16)
+def _projection(plane: LocalPlane) -> Proj:
+    return Proj(proj="stere", lat_0=plane.lat, lon_0=plane.lon, ellps="WGS84")
