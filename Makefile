@@ -32,7 +32,7 @@ export: .venv/run
 		$(BIN)/asfmap export "$$map" --out "$$map/receiver.asfm" \
 		$${SPACING:+--spacing "$$SPACING"} $${MAX_BYTES:+--max-bytes "$$MAX_BYTES"}
 
-assess: MARGIN ?= 12km
+assess: MARGIN := $(or $(MARGIN),12km)
 assess: map
 	@$(BIN)/asfmap assess $(folder) $(call find,$${VOYAGE:-$${SURVEY%/}-voyage})
 

@@ -41,11 +41,23 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "out")
         heading("Commands, from start to exit", "Command", "Time (s)", "Memory (MB)")
-        for command in (["--help"], ["-q", "map", SURVEYS / "incheon", "--out", out]):
-            runs = sorted(
-                (measure("-m", "asfmap", *command) for _ in range(3)), key=lambda r: r.seconds
-            )
-            row(command[len(command) > 1], f"{runs[1].seconds:.2f}", f"{runs[1].megabytes:.0f}")
+        coast = "from asfmap.physics.coast import *; world_land(Box(126, 37, 127, 38))"
+        commands: dict[str, list[object]] = {
+            "asfmap --help": ["-m", "asfmap", "--help"],
+            "A harbour's coastline": ["-c", coast],
+            "asfmap map surveys/incheon": [
+                "-m",
+                "asfmap",
+                "-q",
+                "map",
+                SURVEYS / "incheon",
+                "--out",
+                out,
+            ],
+        }
+        for name, command in commands.items():
+            run = sorted((measure(*command) for _ in range(3)), key=lambda each: each.seconds)[1]
+            row(name, f"{run.seconds:.2f}", f"{run.megabytes:.0f}")
 
         cases = {
             "30 km square": (30e3, 1200, 2.0),

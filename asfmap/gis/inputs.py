@@ -91,7 +91,9 @@ def _read_polygons(path: Path) -> gpd.GeoDataFrame:
         names = layers["name"][kinds.str.contains("Polygon|Unknown|Collection")].tolist()
         layer = gpd.read_file(path, layer=names[0]) if len(names) == 1 else None
     except (RuntimeError, ValueError, OSError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path} is no GIS file that can be read. Export it again.") from error
+        raise InputError(
+            f"{path} is no GIS file that can be read. Export it again, as UTF-8 if it is text."
+        ) from error
     if layer is None or not len(polygon_parts(layer.geometry.values)):
         found = f"{len(names)} layers" if len(names) > 1 else "no polygons"
         raise InputError(f"{path} has {found}. Export one layer of polygons on its own.")

@@ -118,7 +118,9 @@ def along_track_noise(asf_us: np.ndarray) -> tuple[float, float]:
         return max(float(np.std(asf_us)), _LEAST_NOISE_US), 1.0
     variance, stride = [], 1 + len(asf_us) // 10_000
     for lag in lags:
-        second = asf_us[: -2 * lag : stride] - 2 * asf_us[lag:-lag:stride] + asf_us[2 * lag :: stride]
+        second = (
+            asf_us[: -2 * lag : stride] - 2 * asf_us[lag:-lag:stride] + asf_us[2 * lag :: stride]
+        )
         variance.append(max(_MAD_TO_SIGMA * np.median(np.abs(second)), _LEAST_NOISE_US) ** 2 / 6)
     growth = np.divide(variance[1:], variance[:-1])
     # Exponential correlation at most doubles the variance when the lag doubles.

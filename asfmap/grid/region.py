@@ -45,7 +45,7 @@ class Region:
         # An edge that is straight in degrees is curved on the plane.
         outline = shapely.transform(
             shapely.segmentize(area, 0.05), lambda xy: plane.project(xy[:, 1], xy[:, 0])
-        ).buffer(margin_m + 1.6 * grid.spacing_m)
+        ).buffer(margin_m + 1.6 * grid.spacing_m + 1.5 * _overhang_m(spacing_m))
         shapely.prepare(outline)
         nodes_m = plane.project(*grid.mesh())
         mapped = shapely.contains_xy(outline, nodes_m[..., 0], nodes_m[..., 1])
@@ -68,5 +68,9 @@ def _working_grid(lat: np.ndarray, lon: np.ndarray, spacing_m: float, margin_m: 
         return grid
     affordable_m = spacing_m * np.sqrt((grid.rows - 1) * (grid.columns - 1) / _MAX_WORKING_NODES)
     working_m = min(max(_WORKING_SPACING_M, affordable_m), spacing_m)
-    # Coarse cells overhang what was asked for, and a receiver will read them there too.
-    return Grid.covering(lat, lon, working_m, margin_m + min(spacing_m, _INFLUENCE_M))
+    return Grid.covering(lat, lon, working_m, margin_m + _overhang_m(spacing_m))
+
+
+def _overhang_m(spacing_m: float) -> float:
+    """Coarse cells reach past what was asked for, and a receiver will read them there too."""
+    return min(spacing_m, _INFLUENCE_M) if spacing_m > _WORKING_SPACING_M else 0.0

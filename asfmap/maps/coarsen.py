@@ -186,7 +186,8 @@ def _fit_transmitter(
     covered = np.isfinite(error_us) & on_new
     row, column = np.nonzero(covered & ~on_map)
     places = np.column_stack([mesh.rows.place[row], mesh.columns.place[column]])
-    variance[row, column] = _variance_off_map(asf_us, sigma_us, places)
+    # Off the map the target is zero, so the error there is the new surface itself.
+    variance[row, column] = _variance_off_map(asf_us, sigma_us, places, error_us[row, column])
     new_sigma_us = _fit_sigma(mesh, np.where(covered, variance, 0), weight * covered)
 
     sailed = on_map & (mesh.from_old(surveyed) >= 0.5)
@@ -224,15 +225,20 @@ def _bending(needed: np.ndarray) -> sparse.csr_array:
     return differences.T @ differences
 
 
-def _variance_off_map(asf_us: np.ndarray, sigma_us: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Where new cells reach past the old map, its error grows by its own typical slope."""
+def _variance_off_map(
+    asf_us: np.ndarray, sigma_us: np.ndarray, places: np.ndarray, new_us: np.ndarray
+) -> np.ndarray:
+    """Where new cells reach past the old map, the error grows by the map's typical slope, or by
+    as much as the new surface strays from the map's edge.
+    """
     present = np.isfinite(asf_us)
     slopes_us = np.concatenate([np.diff(asf_us, axis=axis).ravel() for axis in (0, 1)])
     slopes_us = slopes_us[np.isfinite(slopes_us)]
     mean_square = np.sum(slopes_us**2) / max(len(slopes_us), 1)
     edge = present & ~ndimage.binary_erosion(present, np.ones((3, 3)))
     distance_cells, nearest = KDTree(np.argwhere(edge)).query(places)
-    return sigma_us[edge][nearest] ** 2 + mean_square * distance_cells**2
+    strayed_us = new_us - asf_us[edge][nearest]
+    return sigma_us[edge][nearest] ** 2 + np.maximum(mean_square * distance_cells**2, strayed_us**2)
 
 
 def _fit_sigma(mesh: _Mesh, variance: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -192,3 +192,13 @@ def test_nodes_far_from_every_sample_are_absent(tmp_path):
     dataset = map_of(table(*both), tmp_path, method="bilinear", spacing="1km")
     found = asfmap.lookup(dataset, place([-60e3, 60e3, 60e3], [-60e3, 60e3, -60e3]))
     assert found.asf_A.isna().tolist() == [False, False, True]
+
+
+def test_a_coarse_map_of_a_small_area_is_sane_wherever_it_has_a_value(tmp_path):
+    corner = place(1000.0, 1000.0).values[0]
+    area = (-40, 30, corner[1], corner[0])
+    dataset = map_of(table(*lines(16_000, 16_000, step_m=100)), tmp_path, area=area, spacing="5km")
+    error, sigma = errors_ns(dataset, *scatter(16_000, 16_000))
+    on_map = np.isfinite(error)
+    assert on_map.sum() > 100 and np.abs(error[on_map]).max() < 200
+    assert np.mean(np.abs(error[on_map]) < 1.96 * sigma[on_map]) > 0.85
