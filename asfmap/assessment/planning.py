@@ -11,7 +11,7 @@ from asfmap.errors import InputError
 from asfmap.grid.layers import SURVEYED_M
 from asfmap.grid.likelihood import prior_covariance
 from asfmap.maps.dataset import basis_of, grid_of
-from asfmap.physics.geodesy import LocalPlane
+from asfmap.physics.geodesy import LocalPlane, range_and_bearing
 
 _MAX_POINTS = 2000  # of the lattice, whose covariance is a dense matrix
 _STEP_M = (500.0, 1500.0)  # the lattice must resolve a wavelength
@@ -164,6 +164,18 @@ class Planner:
             scale = sigma_us / np.sqrt(np.diag(matrix))
             errors.append(_Uncertainty(matrix * np.outer(scale, scale), noise_us2))
         return errors
+
+
+def passages_m(lines: list[Line]) -> float:
+    """The straight distance between the lines, if the nearest end is always taken next."""
+    lat, lon = np.array([line.lat for line in lines]), np.array([line.lon for line in lines])
+    left, here, total_m = list(range(1, len(lines))), (lat[0, 1], lon[0, 1]), 0.0
+    while left:
+        range_m = range_and_bearing(*here, lat[left], lon[left])[0]
+        nearest, end = divmod(int(range_m.argmin()), 2)
+        line = left.pop(nearest)
+        here, total_m = (lat[line, 1 - end], lon[line, 1 - end]), total_m + float(range_m.min())
+    return total_m
 
 
 def _worst_square(dataset: xr.Dataset, water: np.ndarray) -> np.ndarray:

@@ -76,5 +76,6 @@ def plan(
         f"{table(['line', 'from', 'to', 'length', 'sigma after, ns'], rows)}\n"
         f"{out}: {format_length(result['length_m'])} of lines should cut the RMS sigma over the "
         f"map's water from {result['sigma_before_ns']:.1f} to {result['sigma_after_ns']:.1f} ns.\n"
+        f"Passages between the lines add about {result['passages_m'] / 1000:.0f} km.\n"
         "Depths are unknown: check every line on the chart."
     )

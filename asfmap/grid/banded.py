@@ -50,7 +50,7 @@ class BandedCholesky:
 
     @cached_property
     def _steps(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """L in squares as wide as the band: each diagonal square D as D⁻¹, and E below as −E D⁻¹."""
+        """L in squares as wide as the band: each diagonal one D as D⁻¹, and E below as −E D⁻¹."""
         width, size = len(self._factor) - 1, self._factor.shape[1]
         steps = []
         for start in range(0, size, width):

@@ -1,10 +1,8 @@
 """From each transmitter's samples to its layer of the map."""
 
 import logging
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from asfmap.grid.covariance import Covariance
 from asfmap.grid.model import Model, Signal, fit_model
 from asfmap.grid.nodes import Grid
 from asfmap.grid.sharpen import coarseness_variance, sharpen
-from asfmap.grid.solve import Solution, blend, make_tasks, solve_tile
+from asfmap.grid.solve import Solution, Task, blend, make_tasks, solve_tile
 from asfmap.grid.validation import rejects_groundwave, sigma_scale
 from asfmap.grid.variogram import variogram
 from asfmap.workers import Run
@@ -25,6 +23,7 @@ log = logging.getLogger(__name__)
 # Water this near a kept sample is surveyed: a third of a wavelength, within which a sample still
 # says most of what there is to know.
 SURVEYED_M = 1000.0
+_JURY_TILES = 24
 _LEAST_SIGMA_US = 1e-4  # the last digit of a TOA log
 
 
@@ -55,25 +54,34 @@ def grid_layers(
     With `fall_back`, a ground-wave drift that held-out data reject is replaced by a linear one.
     """
     log.info("Fitting the drift and the covariance")
-    models = list(run(partial(fit_model, grid=grid, mapped=mapped), list(signals.values())))
-    tasks = [make_tasks(model, grid, mapped, whole=whole) for model in models]
-    queue = [task for each in tasks for task in each]
-    solved = _with_progress(run(solve_tile, queue), len(queue))
-    layers, again = {}, {}
-    for (name, signal), model, own in zip(signals.items(), models, tasks, strict=True):
-        blocks = model.reduction.blocks
-        solution = blend(own, islice(solved, len(own)), grid.shape, len(blocks))
-        layers[name] = _finish(signal, model, solution, grid, mapped)
-        if signal.drift == "groundwave" and rejects_groundwave(blocks, solution.held_out):
+    fitted = list(run(partial(fit_model, grid=grid, mapped=mapped), list(signals.values())))
+    models = dict(zip(signals, fitted, strict=True))
+    tasks = {name: make_tasks(model, grid, mapped, whole=whole) for name, model in models.items()}
+    # A few tiles are enough to judge the ground-wave model, before the rest are spent on it.
+    judged = [name for name, signal in signals.items() if signal.drift == "groundwave"]
+    solved = _solve([task for name in judged for task in _jury(tasks[name])], run)
+    again = {}
+    for name in judged:
+        jury = _jury(tasks[name])
+        if rejects_groundwave(
+            np.concatenate([task.blocks.group[task.own] for task in jury]),
+            np.hstack([solved[task].held_out for task in jury]),
+        ):
             outcome = "its map uses a linear drift instead" if fall_back else "use --drift auto"
             log.warning(
                 f"Held-out data reject the ground-wave model for {name}: {outcome}. Check the "
                 "transmitter's position and the coastline."
             )
-            again[name] = replace(signal, drift="linear", groundwave=None)
-    if again and fall_back:
-        layers |= grid_layers(again, grid, mapped, run=run, whole=whole)
-    return layers
+            if fall_back:
+                again[name] = replace(signals[name], drift="linear", groundwave=None)
+                del tasks[name], models[name]
+    solved |= _solve([task for each in tasks.values() for task in each if task not in solved], run)
+    layers = grid_layers(again, grid, mapped, run=run, whole=whole) if again else {}
+    for name, model in models.items():
+        solutions = map(solved.pop, tasks[name])
+        solution = blend(tasks[name], solutions, grid.shape, len(model.reduction.blocks))
+        layers[name] = _finish(signals[name], model, solution, grid, mapped)
+    return {name: layers[name] for name in signals}
 
 
 def describe(layer: Layer) -> dict[str, Any]:
@@ -129,12 +137,21 @@ def _finish(
     return Layer(asf_us, sigma_us, surveyed, signal.drift, overall, model, solution)
 
 
-def _with_progress(solutions: Iterable[Solution], count: int) -> Iterable[Solution]:
-    log.info(f"Solving {count} tile{'s' * (count != 1)}")
-    for done, solution in enumerate(solutions, start=1):
-        if count >= 50 and done * 10 // count > (done - 1) * 10 // count:
+def _jury(tasks: list[Task]) -> list[Task]:
+    """An even spread of the tiles that have blocks."""
+    sailed = [task for task in tasks if len(task.own)] or tasks
+    return sailed[:: 1 + len(sailed) // _JURY_TILES]
+
+
+def _solve(tasks: list[Task], run: Run) -> dict[Task, Solution]:
+    solved, count = {}, len(tasks)
+    if count:
+        log.info(f"Solving {count} tile{'s' * (count != 1)}")
+    for done, (task, solution) in enumerate(zip(tasks, run(solve_tile, tasks), strict=True), 1):
+        solved[task] = solution
+        if count >= 100 and done * 10 // count > (done - 1) * 10 // count:
             log.info(f"  {done} of {count}")
-        yield solution
+    return solved
 
 
 def _describe_structure(structure: Covariance | Smoothness) -> dict[str, Any]:

@@ -23,7 +23,7 @@ TILE_LIMITS = {"kriging": TileLimits(350, 450, 128, 3), "bilinear": TileLimits(4
 _HELD_OUT_BLOCKS = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
     """One tile with everything it needs, small enough to send to another machine."""
 

@@ -45,7 +45,7 @@ def sigma_scale(
     return float(np.sqrt(overall2)), np.sqrt(local2)
 
 
-def rejects_groundwave(blocks: Blocks, held_out: np.ndarray) -> bool:
+def rejects_groundwave(group: np.ndarray, held_out: np.ndarray) -> bool:
     """Whether held-out lines lack the structure that the ground-wave model puts on them.
 
     With no model, each held-out line is missed by some amount, and the model says what that miss
@@ -55,7 +55,7 @@ def rejects_groundwave(blocks: Blocks, held_out: np.ndarray) -> bool:
     _, variance_us2, miss_us, foretold_us = held_out
     checked = np.isfinite(foretold_us)
     weighed = foretold_us[checked] / variance_us2[checked]
-    group = np.unique(blocks.group[checked], return_inverse=True)[1]
+    group = np.unique(group[checked], return_inverse=True)[1]
     agreement = np.bincount(group, weighed * miss_us[checked])
     power = np.bincount(group, weighed * foretold_us[checked])
     if len(power) < 4 or power.sum() <= 0:

@@ -16,7 +16,7 @@ def variogram(
 ) -> dict[str, list[float]]:
     """Half the mean squared difference by distance, measured and expected for the same pairs."""
     pairs = []
-    for which in patches(blocks, 700, 6)[0]:
+    for which, share in zip(*patches(blocks, 700, 12), strict=True):
         part = blocks[which]
         distance_m = pdist(part.points_m)
         if isinstance(structure, Smoothness):
@@ -24,14 +24,15 @@ def variogram(
         else:
             matrix = structure.of_blocks(part)
             expected = squareform(np.add.outer(*[np.diag(matrix) / 2] * 2) - matrix, checks=False)
-        pairs.append([distance_m, pdist(detrended_us[which, None], "sqeuclidean") / 2, expected])
+        measured = pdist(detrended_us[which, None], "sqeuclidean") / 2
+        pairs.append([distance_m, measured, expected, np.full(len(measured), share)])
     table = np.concatenate(pairs, axis=1)
-    table = table[:, np.isfinite(table[1])]
+    *rows, weight = table[:, np.isfinite(table[1])]
     # Beyond half of the widest distance, few pairs are independent.
-    index = (table[0] / max(table[0].max(initial=0), 1) * 2 * _BINS).astype(int)
-    count = np.bincount(index, minlength=_BINS)[:_BINS]
+    index = (rows[0] / max(rows[0].max(initial=0), 1) * 2 * _BINS).astype(int)
+    count = np.bincount(index, weight, _BINS)[:_BINS]
     full = count >= _LEAST_PAIRS
-    means = [np.bincount(index, row, _BINS)[:_BINS][full] / count[full] for row in table]
+    means = [np.bincount(index, weight * row, _BINS)[:_BINS][full] / count[full] for row in rows]
     return {
         "distance_m": means[0].round().tolist(),
         "measured_ns2": (means[1] * 1e6).round(2).tolist(),

@@ -21,7 +21,7 @@ from asfmap.jobs.ground import Surroundings
 from asfmap.logs.records import FileNote
 from asfmap.logs.survey import Survey
 from asfmap.maps.coarsen import coarsen
-from asfmap.maps.dataset import basis_of, box_of, grid_of, water_nodes
+from asfmap.maps.dataset import UNDATED, basis_of, box_of, grid_of, water_nodes
 from asfmap.maps.loss import Yardstick
 from asfmap.maps.netcdf import write_netcdf
 from asfmap.physics.coast import LandMask
@@ -31,7 +31,6 @@ from asfmap.samples.records import Samples
 log = logging.getLogger(__name__)
 
 SUMMARY_VERSION = 1
-UNDATED = "1970-01-01"  # today's date would make the same input give other bytes tomorrow
 _PAPER_SPACING_M = 5000.0  # the report compares the receiver file with one at this spacing
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from asfmap.assessment.planning import Planner
+from asfmap.assessment.planning import Planner, passages_m
 from asfmap.errors import InputError
 from asfmap.files import check_folder, replacing
 from asfmap.gis.inputs import read_land
@@ -48,9 +48,10 @@ def plan(
     Returns
     -------
     dict
-        ``length_m``; the RMS sigma over the map's water, as ``sigma_before_ns`` and
-        ``sigma_after_ns``; and ``lines``, the most useful first, each with ``start`` and ``end``
-        as (lat, lon), ``length_m`` and ``sigma_after_ns``.
+        ``length_m``; ``passages_m``, an estimate of the sailing between the lines; the RMS sigma
+        over the map's water, as ``sigma_before_ns`` and ``sigma_after_ns``; and ``lines``, the
+        most useful first, each with ``start`` and ``end`` as (lat, lon), ``length_m`` and
+        ``sigma_after_ns``.
     """
     length_m = parse_length(length, "--length")
     if length_m > _MAX_LENGTH_M:
@@ -78,6 +79,7 @@ def plan(
         raise InputError(f"No line is as short as --length {format_length(length_m)}. Try 20km.")
     result = {
         "length_m": round(sum(line.length_m for line in lines), 1),
+        "passages_m": round(passages_m(lines), 1),
         "sigma_before_ns": round(1000 * before_us, 2),
         "sigma_after_ns": round(1000 * planner.sigma_us, 2),
         "lines": [

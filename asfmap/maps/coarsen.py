@@ -1,8 +1,7 @@
 """The same map at another spacing: the bilinear surface that is nearest to it where ships sail."""
 
-import itertools
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import xarray as xr
@@ -82,17 +81,24 @@ def _slide(dataset: xr.Dataset, centred: Grid, box: Box, spacing_m: float) -> Gr
         return [min(low, ends[0]), max(high, ends[1])]
 
     yardstick = Yardstick(dataset)
-    best, least_ns = centred, 0.999 * yardstick.least_loss_ns(centred)  # move only for a gain
-    for north, east in itertools.product(np.arange(_SLIDES) / _SLIDES, repeat=2):
-        lat = span(
-            (box.south, box.north), centred.south + north * centred.lat_step, centred.lat_step
-        )
+
+    @cache
+    def attempt(north: float, east: float) -> tuple[float, Grid]:
+        south = centred.south + north * centred.lat_step
+        lat = span((box.south, box.north), south, centred.lat_step)
         lon = span((box.west, box.east), box.west + east * centred.lon_step, centred.lon_step)
-        with suppress(InputError):  # this one would reach a pole
+        try:
             grid = Grid.covering(lat, lon, spacing_m)
-            if (loss_ns := yardstick.least_loss_ns(grid)) < least_ns:
-                best, least_ns = grid, loss_ns
-    return best
+        except InputError:  # this one would reach a pole
+            return np.inf, centred
+        return yardstick.least_loss_ns(grid), grid
+
+    # The two axes hardly affect each other, so they are searched by turns.
+    shifts = (np.arange(_SLIDES) / _SLIDES).tolist()
+    east = min(shifts, key=lambda shift: attempt(0.0, shift)[0])
+    north = min(shifts, key=lambda shift: attempt(shift, east)[0])
+    least_ns, best = min((attempt(north, shift) for shift in shifts), key=lambda each: each[0])
+    return best if least_ns < 0.999 * yardstick.least_loss_ns(centred) else centred
 
 
 @dataclass(frozen=True)

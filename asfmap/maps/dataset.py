@@ -13,6 +13,7 @@ from asfmap.grid.nodes import Grid
 from asfmap.physics.coast import Box, LandMask
 
 FORMAT_VERSION = 1
+UNDATED = "1970-01-01"  # today's date would make the same input give other bytes tomorrow
 _DIMS = ("transmitter", "lat", "lon")
 
 

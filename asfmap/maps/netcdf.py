@@ -1,6 +1,7 @@
 """Reading and writing ``map.nc``."""
 
 from collections.abc import Hashable
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,9 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     for axis in ("lat", "lon"):
         encoding[axis]["_FillValue"] = None  # CF allows a coordinate no missing values
     try:
-        dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        # `to_netcdf` would spend a second importing Dask, where that is installed, to pick a lock.
+        with closing(xr.backends.NetCDF4DataStore.open(str(path), "w", lock=False)) as store:
+            dataset.dump_to_store(store, encoding=encoding)
     except RuntimeError as error:  # how netCDF4 reports a full disk
         raise OSError(f"{path.name}: {error}") from error
 

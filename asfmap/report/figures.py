@@ -10,6 +10,7 @@ import shapely
 import xarray as xr
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
@@ -23,13 +24,23 @@ from asfmap.physics.coast import Box
 from asfmap.physics.geodesy import wrap_longitude
 
 WIDTH_IN, _DPI = 10.0, 120
+_LEFT_IN, _BOTTOM_IN, _TOP_IN = 0.85, 0.65, 0.35
 MAX_DOTS = 20_000  # more would not show, and only slow the drawing
 
 
-def new_figure(height_in: float, columns: int = 1, **options: object) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as the page, with a row of panels."""
-    figure = Figure(figsize=(WIDTH_IN, height_in), dpi=_DPI, layout="compressed")
-    return figure, list(figure.subplots(1, columns, squeeze=False, **options)[0])  # type: ignore[call-overload]
+def new_figure(
+    height_in: float, columns: int = 1, *, right_in: float = 0.2, gap_in: float = 0.9
+) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as the page, with a row of panels and room to their right and between.
+
+    The margins are fixed, since Matplotlib's own layout would double the time of a report.
+    """
+    figure = Figure(figsize=(WIDTH_IN, height_in), dpi=_DPI)
+    width_in = (WIDTH_IN - _LEFT_IN - right_in - gap_in * (columns - 1)) / columns
+    bottom, height = _BOTTOM_IN / height_in, 1 - (_BOTTOM_IN + _TOP_IN) / height_in
+    lefts_in = _LEFT_IN + (width_in + gap_in) * np.arange(columns)
+    boxes = [(left_in / WIDTH_IN, bottom, width_in / WIDTH_IN, height) for left_in in lefts_in]
+    return figure, [figure.add_axes(box) for box in boxes]
 
 
 def embed(figure: Figure) -> str:
@@ -70,11 +81,15 @@ class Chart:
         self._tracks = [shapely.get_coordinates(line) for line in lines]
         self._surveyed = _path(outline(self._grid, dataset["surveyed"].all("transmitter").values))
 
-    def height_in(self, columns: int) -> float:
-        """The height of a figure with so many maps side by side."""
+    def new_figure(self, columns: int = 1, right_in: float = 1.0) -> tuple[Figure, list[Axes]]:
+        """A figure for maps side by side, each with room for a scale."""
         west, south, east, north = self._box
         shape = self._aspect * (north - south) / (east - west)
-        return float(np.clip((WIDTH_IN / columns - 1.5) * shape + 0.7, 2.8, 5.8))
+        height_in = float(np.clip((WIDTH_IN / columns - _LEFT_IN - right_in) * shape, 1.6, 4.8))
+        gap_in = _LEFT_IN + right_in
+        return new_figure(
+            height_in + _BOTTOM_IN + _TOP_IN, columns, right_in=right_in, gap_in=gap_in
+        )
 
     def draw(self, axes: Axes, edge: str = "white") -> None:
         """Draw the background over whatever is in the panel."""
@@ -117,9 +132,10 @@ class Chart:
         return wrap_longitude(np.asarray(lon), self._grid.centre[1])
 
 
-def colour_bar(axes: Axes, drawn: object, ramp: styles.Ramp, label: str) -> None:
+def colour_bar(axes: Axes, drawn: ScalarMappable, ramp: styles.Ramp, label: str) -> None:
     """Put a scale with plain numbers beside a panel."""
-    bar = axes.figure.colorbar(drawn, ax=axes, label=label, extend="both")  # type: ignore[arg-type]
+    place = axes.inset_axes((1.03, 0, 0.035, 1))
+    bar = axes.figure.colorbar(drawn, cax=place, label=label, extend="both")
     if ramp.logarithmic:
         wide = ramp.high > 5 * ramp.low
         bar.locator = ticker.LogLocator(subs=(1, 2, 5)) if wide else ticker.MaxNLocator(5)

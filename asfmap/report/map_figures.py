@@ -17,7 +17,7 @@ _BREAK_H = 1.0  # a longer gap in the station's log is cut out of the time axis
 
 def asf_and_sigma(chart: Chart, layer: xr.Dataset) -> Figure:
     """One transmitter's map."""
-    figure, panels = new_figure(chart.height_in(2), 2)
+    figure, panels = chart.new_figure(2)
     shown = (("asf", 1, "ASF (µs)"), ("sigma", 1000, "Sigma (ns)"))
     for axes, (name, scale, label) in zip(panels, shown, strict=True):
         values = scale * layer[name].values
@@ -30,7 +30,7 @@ def asf_and_sigma(chart: Chart, layer: xr.Dataset) -> Figure:
 
 def accuracy(chart: Chart, dataset: xr.Dataset) -> Figure:
     """The predicted position error, and the edge of the service area."""
-    figure, (axes,) = new_figure(chart.height_in(1))
+    figure, (axes,) = chart.new_figure()
     values = dataset["accuracy"].values
     chart.draw_nodes(
         axes, values, styles.ramp_for("accuracy", values), "Predicted 95% position error (m)"
@@ -48,9 +48,9 @@ def weather_and_variogram(
 ) -> Figure:
     """The temporal ASF with its correction, where there is one, and the variogram with its fit."""
     if temporal.empty:
-        figure, (axes,) = new_figure(2.9)
+        figure, (axes,) = new_figure(3.1)
     else:
-        figure, (left, axes) = new_figure(2.9, 2, width_ratios=[3, 2])
+        figure, (left, axes) = new_figure(3.1, 2)
         _weather(left, thin(temporal), id)
     distance_km = np.divide(variogram["distance_m"], 1000)
     axes.plot(distance_km, variogram["measured_ns2"], "o", color=styles.BLUE, label="measured")
@@ -62,7 +62,7 @@ def weather_and_variogram(
 
 def rejected(chart: Chart, table: pd.DataFrame, ids: list[str]) -> Figure:
     """Where samples were rejected, by cause."""
-    figure, (axes,) = new_figure(min(chart.height_in(1), 4.6))
+    figure, (axes,) = chart.new_figure(right_in=1.9)
     chart.draw(axes, "grey")
     for index, flag in enumerate(FLAG_NAMES[1:]):
         flagged = np.any([table[f"flag_{id}"] == flag for id in ids], axis=0)

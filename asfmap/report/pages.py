@@ -12,7 +12,7 @@ from asfmap import __version__
 from asfmap.assessment.accuracy import SERVICE_LIMIT_M
 from asfmap.gis import styles
 from asfmap.gis.shapes import track_lines
-from asfmap.maps.dataset import basis_of, box_of, grid_of
+from asfmap.maps.dataset import UNDATED, basis_of, box_of, grid_of
 from asfmap.physics.coast import Box
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.report import map_figures, voyage_figures
@@ -43,7 +43,12 @@ def _number(value: float | None, decimals: int = 1, scale: float = 1) -> str:
 
 
 _templates = styles.templates.overlay(loader=PackageLoader("asfmap.report"))
-_templates.filters = {**_templates.filters, "number": _number, "length_m": format_length}
+_templates.filters = {
+    **_templates.filters,
+    "number": _number,
+    "length_m": format_length,
+    "dated": lambda date: "undated" if date == UNDATED else f"dated {date}",
+}
 _templates.globals = {**_templates.globals, "version": __version__, "limit_m": SERVICE_LIMIT_M}
 
 

@@ -15,7 +15,7 @@ _LEAST_M = 0.5  # where the logarithmic axes start
 
 def distribution(epochs: pd.DataFrame, corrected: bool) -> Figure:
     """The cumulative distribution of the error in each zone."""
-    figure, (axes,) = new_figure(4.0)
+    figure, (axes,) = new_figure(4.2, right_in=3.0)
     scored = epochs[epochs["outcome"].isin(["surveyed", "beyond"])]
     curves = [(scored["error_without_map_m"], "no map", "grey", "-")]
     for zone, colour in (("beyond", styles.VERMILION), ("surveyed", styles.BLUE)):
@@ -84,7 +84,7 @@ def over_time(epochs: pd.DataFrame) -> Figure:
 
 def track(chart: Chart, epochs: pd.DataFrame) -> Figure:
     """The GNSS track, coloured by the error of the eLoran fix."""
-    figure, (axes,) = new_figure(chart.height_in(1))
+    figure, (axes,) = chart.new_figure()
     chart.draw(axes, "black")
     shown = thin(epochs.dropna(subset="lat"))
     axes.plot(chart.lon(shown["lon"]), shown["lat"], ".", ms=7, color="grey", zorder=4)

@@ -9,6 +9,7 @@ import shapely
 from pyproj import Geod
 
 import asfmap
+from asfmap.assessment.planning import Line, passages_m
 from asfmap.maps.netcdf import write_netcdf
 from tests.fields import lines, map_of, small_map, table
 from tests.simulate import seawater_us
@@ -41,6 +42,12 @@ def test_the_plan_fills_a_gap_across_180(tmp_path):
     assert np.abs(points[:, 0] + 30).max() < 0.025 and np.abs(points[:, 1]).max() <= 180
     assert root.find(f"{GPX}metadata/{GPX}name").text == "Survey lines for <a> & ?"
     assert plan["sigma_after_ns"] < 0.7 * plan["sigma_before_ns"]
+
+
+def test_passages_go_to_the_nearest_end():
+    ends = [(0.0, 0.1), (0.5, 0.6), (0.3, 0.2)]  # along the equator: gaps of 0.1° and 0.2°
+    planned = [Line((0, 0), lon, 0, 0) for lon in ends]
+    assert passages_m(planned) == pytest.approx(0.3 * 111_319.5)
 
 
 def test_plans_that_cannot_be_made(tmp_path):
