@@ -41,10 +41,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "out")
         heading("Commands, from start to exit", "Command", "Time (s)", "Memory (MB)")
-        coast = "from asfmap.physics.coast import *; world_land(Box(126, 37, 127, 38))"
+        imports = "from asfmap.physics.coast import Box, world_land"
         commands: dict[str, list[object]] = {
             "asfmap --help": ["-m", "asfmap", "--help"],
-            "A harbour's coastline": ["-c", coast],
+            "Importing the coastline's reader": ["-c", imports],
+            "That, and reading a harbour": ["-c", f"{imports}; world_land(Box(126, 37, 127, 38))"],
             "asfmap map surveys/incheon": [
                 "-m",
                 "asfmap",

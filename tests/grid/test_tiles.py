@@ -26,7 +26,9 @@ def test_tiles_agree_with_the_whole_solve(method):
     mapped = np.ones(grid.shape, bool)
     tiled, whole = (grid_layers(signals, grid, mapped, whole=each)["A"] for each in (False, True))
     assert len(make_tasks(tiled.model, grid, mapped)) >= 4
-    assert rms((tiled.asf_us - whole.asf_us)[whole.surveyed]) < 0.0005
+    change_ns = 1000 * rms((tiled.asf_us - whole.asf_us)[whole.surveyed])
+    print(f"tiled against whole, {method}: {change_ns:.3f} ns")
+    assert change_ns < 0.5
     tiled, whole = (
         np.array([each.solution.asf_us, np.sqrt(each.solution.variance_us2)])
         for each in (tiled, whole)
