@@ -167,7 +167,7 @@ class Clock:
             return self.source.utc(local, self.scale)
         start, end = match.span("zone")
         zones = np.ascontiguousarray(codes[:, start:end]).view(f"U{end - start}").ravel()
-        times = np.full_like(local, np.datetime64("NaT"))
+        times = np.full_like(local, np.datetime64("NaT", "ns"))
         for zone in filter(
             scales.is_scale, pd.unique(zones) if "0" in match["zone"] else zones[:1]
         ):

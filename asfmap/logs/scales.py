@@ -64,7 +64,7 @@ def after(epoch: np.datetime64 | np.ndarray, seconds: np.ndarray) -> np.ndarray:
     """Add seconds to an epoch, to the microsecond. NaN and absurd values give NaT."""
     sound = np.abs(seconds) < 5e9  # 158 years, which keeps the sum within datetime64[ns]
     steps = np.rint(np.where(sound, seconds, 0) * 1e6).astype("int64").astype("timedelta64[us]")
-    return np.where(sound, epoch + steps, np.datetime64("NaT")).astype("datetime64[ns]")
+    return np.where(sound, epoch + steps, np.datetime64("NaT", "ns"))
 
 
 def calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
@@ -72,9 +72,9 @@ def calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.nd
     year = np.where(year < 100, year + np.where(year < 80, 2000, 1900), year)
     sound = (year >= 1970) & (year < 2100) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
     months = np.where(sound, (year - 1970) * 12 + month - 1, 0).astype("int64").astype("M8[M]")
-    days = months.astype("M8[D]") + np.where(sound, day - 1, 0).astype("int64")
-    sound &= days < months + 1
-    return np.where(sound, days, np.datetime64("NaT")).astype("datetime64[ns]")
+    days = months.astype("M8[D]") + np.where(sound, day - 1, 0).astype("int64").astype("m8[D]")
+    sound &= days < months + np.timedelta64(1, "M")
+    return np.where(sound, days, np.datetime64("NaT", "ns"))
 
 
 def clock_seconds(hour: np.ndarray, minute: np.ndarray, second: np.ndarray) -> np.ndarray:
