@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+SAME_STATION_M = 100.0  # reference stations this near each other are taken as one
+
 
 @dataclass(frozen=True)
 class Transmitter:

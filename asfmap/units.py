@@ -6,6 +6,7 @@ import re
 from asfmap.errors import InputError
 
 SPEED_OF_LIGHT_M_PER_US = 299.792458  # exact, by the SI definition of the metre
+MAD_TO_SIGMA = 1.4826  # median absolute deviations in one sigma of a normal distribution
 
 _METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "nmi": 1852.0, "nm": 1852.0}
 _LENGTH = re.compile(r"\s*([0-9]*\.?[0-9]+(?:e[+-]?[0-9]+)?)\s*([a-z]*)\s*")

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from asfmap.basis import Basis
+from asfmap.basis import SAME_STATION_M, Basis
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.physics.geodesy import range_and_bearing, wrap_longitude
 from asfmap.physics.seawater import travel_time_us
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
 log = logging.getLogger(__name__)
-
-_SAME_STATION_M = 100.0
 
 
 def compare(old: xr.Dataset, new: xr.Dataset, id: str) -> tuple[np.ndarray, dict[str, Any]]:
@@ -35,7 +33,7 @@ def compare(old: xr.Dataset, new: xr.Dataset, id: str) -> tuple[np.ndarray, dict
         before
         and after
         and id in before.nominal_asf_us.keys() & after.nominal_asf_us.keys()
-        and range_and_bearing(before.lat, before.lon, after.lat, after.lon)[0] <= _SAME_STATION_M
+        and range_and_bearing(before.lat, before.lon, after.lat, after.lon)[0] <= SAME_STATION_M
     ):
         nominal_change_us = after.nominal_asf_us[id] - before.nominal_asf_us[id]
         change_us -= nominal_change_us + _seawater_change_us(bases, id, after.lat, after.lon)

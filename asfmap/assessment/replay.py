@@ -18,9 +18,7 @@ OUTCOMES = ("surveyed", "beyond", "no_solution", "off_map", "no_gnss")
 ERRORS = ("error_m", "error_without_correction_m", "error_without_map_m")
 
 
-def replay(
-    dataset: xr.Dataset, basis: Basis, voyage: pd.DataFrame, corrected: bool
-) -> pd.DataFrame:
+def replay(dataset: xr.Dataset, basis: Basis, voyage: pd.DataFrame) -> pd.DataFrame:
     """Fix each epoch, as it is and without the correction or the map.
 
     The GNSS positions are read only after the fixes are made, to score them and name their zone.
@@ -32,7 +30,7 @@ def replay(
     # A clock error may carry a near transmitter's TOA back across the start of the GRI.
     period_us = np.array([10.0 * (each.gri or np.nan) for each in basis.transmitters])
     raw_us = (columns(voyage, "travel", ids) + period_us / 2) % period_us - period_us / 2
-    travel_us = raw_us - columns(voyage, "correction", ids) if corrected else raw_us
+    travel_us = raw_us - columns(voyage, "correction", ids) if basis.reference else raw_us
     noise_us = _noise_us(raw_us, columns(voyage, "snr", ids))
     receiver = Receiver(grid, basis, asf_us, sigma_us)
     fixes = [

@@ -13,7 +13,7 @@ import xarray as xr
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from asfmap.assessment.accuracy import SERVICE_LIMIT_M
-from asfmap.gis.shapes import outline, track_lines
+from asfmap.gis.shapes import outline
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.physics.coast import dissolve, polygon_parts
 from asfmap.physics.geodesy import wrap_longitude
@@ -24,13 +24,17 @@ _Part = tuple[str, str, pd.DataFrame, np.ndarray]  # layer, kind of geometry, at
 
 
 def write_geopackage(
-    path: Path, dataset: xr.Dataset, samples: Samples | None, land: np.ndarray
+    path: Path,
+    dataset: xr.Dataset,
+    samples: Samples | None,
+    tracks: dict[str, shapely.Geometry],
+    land: np.ndarray,
 ) -> dict[str, str]:
     """Write the layers, in the map's longitudes, and give each one's kind of geometry."""
     kinds: dict[str, str] = {}
     counts: dict[str, int] = {}
     try:
-        for layer, kind, table, geometry in _parts(dataset, samples, land):
+        for layer, kind, table, geometry in _parts(dataset, samples, tracks, land):
             gpd.GeoDataFrame(table, geometry=geometry, crs="EPSG:4326").to_file(
                 path,
                 layer=layer,
@@ -52,7 +56,12 @@ def write_geopackage(
     return kinds
 
 
-def _parts(dataset: xr.Dataset, samples: Samples | None, land: np.ndarray) -> Iterator[_Part]:
+def _parts(
+    dataset: xr.Dataset,
+    samples: Samples | None,
+    tracks: dict[str, shapely.Geometry],
+    land: np.ndarray,
+) -> Iterator[_Part]:
     grid, basis = grid_of(dataset), basis_of(dataset)
 
     def points(layer: str, table: pd.DataFrame) -> _Part:
@@ -66,9 +75,13 @@ def _parts(dataset: xr.Dataset, samples: Samples | None, land: np.ndarray) -> It
     if samples:
         for start in range(0, len(samples.table), _ROWS_AT_ONCE):
             yield points("samples", samples.table[start : start + _ROWS_AT_ONCE])
-        lines = track_lines(samples.table, grid.centre[1])
-        geometry = np.array(list(lines.values()), dtype=object)
-        yield "tracks", "MultiLineString", pd.DataFrame({"track": list(lines)}, dtype=str), geometry
+        geometry = np.array(list(tracks.values()), dtype=object)
+        yield (
+            "tracks",
+            "MultiLineString",
+            pd.DataFrame({"track": list(tracks)}, dtype=str),
+            geometry,
+        )
         yield points("crossovers", samples.crossovers)
 
     stations = [

@@ -11,7 +11,7 @@ from rasterio.io import MemoryFile
 
 from asfmap.gis.styles import Ramp, ramp_for, templates
 from asfmap.grid.nodes import Grid
-from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.maps.dataset import basis_of, grid_of, identity_of
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def write_geotiff(
         ) as raster:
             raster.write(values[::-1].astype(np.float32), 1)
             raster.descriptions, raster.units = (title,), (unit,)
-            tags = {key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date")}
+            tags = identity_of(dataset)
             tags |= {"method": dataset.attrs.get("method", ""), "basis": asdict(basis_of(dataset))}
             raster.update_tags(ASFMAP=json.dumps(tags))
         path.write_bytes(memory.read())

@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 from asfmap.grid.lines import held_out_groups
 from asfmap.grid.nodes import Grid
 from asfmap.physics.geodesy import LocalPlane
+from asfmap.units import MAD_TO_SIGMA
 
 _BETWEEN_TRACKS_M = 1e7  # so that no error is shared between tracks
 _CLOSE_M = 150.0  # a twentieth of a wavelength, over which no real slope shows above the errors
-_MAD_TO_SIGMA = 1.4826  # for a normal distribution
 _LEAST_NOISE_US = 1e-4  # the last digit of a TOA log
 
 
@@ -121,7 +121,7 @@ def along_track_noise(asf_us: np.ndarray) -> tuple[float, float]:
         second = (
             asf_us[: -2 * lag : stride] - 2 * asf_us[lag:-lag:stride] + asf_us[2 * lag :: stride]
         )
-        variance.append(max(_MAD_TO_SIGMA * np.median(np.abs(second)), _LEAST_NOISE_US) ** 2 / 6)
+        variance.append(max(MAD_TO_SIGMA * np.median(np.abs(second)), _LEAST_NOISE_US) ** 2 / 6)
     growth = np.divide(variance[1:], variance[:-1])
     # Exponential correlation at most doubles the variance when the lag doubles.
     field_shows = np.flatnonzero(growth > 2.2)

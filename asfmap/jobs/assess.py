@@ -15,7 +15,7 @@ from asfmap.jobs.ground import Surroundings
 from asfmap.jobs.query import MapSource, open_map
 from asfmap.jobs.samples import SurveySource, as_survey, build_voyage
 from asfmap.logs.csv_out import write_csv
-from asfmap.maps.dataset import basis_of
+from asfmap.maps.dataset import basis_of, identity_of
 
 log = logging.getLogger(__name__)
 
@@ -61,12 +61,10 @@ def assess(
             )
         log.info(f"Solving {len(sailed.table):,} epochs")
         basis = replace(sailed.basis, transmitters=usable)
-        epochs = replay(dataset, basis, sailed.table, corrected=basis.reference is not None)
+        epochs = replay(dataset, basis, sailed.table)
         result = {
             "assessment_version": ASSESSMENT_VERSION,
-            "map": {
-                key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date", "spacing_m")
-            },
+            "map": identity_of(dataset) | {"spacing_m": dataset.attrs["spacing_m"]},
             "voyage": survey.name,
             "corrected": basis.reference is not None,
             **score(epochs),

@@ -6,6 +6,7 @@ from typing import Any
 
 from asfmap.assessment.compare import compare
 from asfmap.errors import InputError
+from asfmap.files import safe_name
 from asfmap.folder import staging
 from asfmap.jobs.query import MapSource, open_map
 from asfmap.maps.dataset import basis_of
@@ -42,7 +43,6 @@ def diff(
     if not any(figures["all"] for _, figures in changes.values()):
         raise InputError("The maps do not overlap. Compare two issues of one map.")
     if out is not None:
-        from asfmap.files import safe_name
         from asfmap.gis.geotiff import write_geotiff
 
         with staging(Path(out), "diff") as stage:

@@ -11,7 +11,8 @@ from asfmap.logs.survey import Survey
 from asfmap.physics.coast import Box
 from asfmap.physics.geodesy import range_and_bearing
 from asfmap.physics.ground import Ground, land_in
-from asfmap.physics.radials import MAX_RANGE_M, path_box
+from asfmap.physics.radials import path_box
+from asfmap.physics.seawater import MAX_RANGE_M
 
 log = logging.getLogger(__name__)
 

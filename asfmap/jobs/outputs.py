@@ -17,11 +17,12 @@ from asfmap.folder import sha256, staging
 from asfmap.gis.geopackage import write_geopackage
 from asfmap.gis.geotiff import write_rasters
 from asfmap.gis.project import write_project
+from asfmap.gis.shapes import track_lines
 from asfmap.jobs.ground import Surroundings
 from asfmap.logs.records import FileNote
 from asfmap.logs.survey import Survey
 from asfmap.maps.coarsen import coarsen
-from asfmap.maps.dataset import UNDATED, basis_of, box_of, grid_of, water_nodes
+from asfmap.maps.dataset import UNDATED, basis_of, box_of, grid_of, identity_of, water_nodes
 from asfmap.maps.loss import Yardstick
 from asfmap.maps.netcdf import write_netcdf
 from asfmap.physics.coast import LandMask
@@ -81,10 +82,14 @@ class Outputs:
     def write(self, folder: Path, report: bool) -> None:
         """Write every file, or leave the folder as it was."""
         log.info(f"Writing {folder}")
+        centre_lon = grid_of(self.dataset).centre[1]
+        tracks = track_lines(self.samples.table, centre_lon) if self.samples else {}
         with staging(folder, "map") as stage:
             write_netcdf(self.dataset, stage / "map.nc")
             rasters = write_rasters(self.dataset, stage)
-            layers = write_geopackage(stage / "survey.gpkg", self.dataset, self.samples, self.land)
+            layers = write_geopackage(
+                stage / "survey.gpkg", self.dataset, self.samples, tracks, self.land
+            )
             write_project(stage / "map.qgs", self.dataset, rasters, layers)
             self.watch.lap("gis")
             (stage / "map.asfm").write_bytes(data := encode_map(self.dataset))
@@ -94,7 +99,7 @@ class Outputs:
                 from asfmap.report.pages import map_report
 
                 log.info("Drawing the report")
-                page = map_report(self.dataset, self.samples, self.land, summary)
+                page = map_report(self.dataset, self.samples, tracks, self.land, summary)
                 (stage / "report.html").write_text(page, encoding="utf-8")
                 self.watch.lap("report")
             text = json.dumps(summary, indent=1, allow_nan=False)
@@ -105,7 +110,7 @@ class Outputs:
         return {
             "summary_version": SUMMARY_VERSION,
             "asfmap_version": __version__,
-            **{key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date")},
+            **identity_of(dataset),
             "warnings": self.warnings,
             "coverage": self._coverage(),
             "grid": asdict(grid) | {"spacing_m": grid.spacing_m},

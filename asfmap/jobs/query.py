@@ -12,7 +12,7 @@ import xarray as xr
 from asfmap.errors import InputError
 from asfmap.folder import recover
 from asfmap.logs.samples import read_points
-from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.maps.dataset import basis_of, grid_of, identity_of
 from asfmap.maps.netcdf import check_layout, read_netcdf
 from asfmap.receiver.decode import read_asfm
 
@@ -92,7 +92,7 @@ def info(map: MapSource) -> dict[str, Any]:
     ]
     edges = {"north": float(grid.lat[-1]), "east": float(grid.lon[-1]), "spacing_m": grid.spacing_m}
     return {
-        **{key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date")},
+        **identity_of(dataset),
         "method": dataset.attrs.get("method"),
         "step_ns": dataset.attrs.get("step_ns"),
         "surveyed": bool(dataset["surveyed"].any()),

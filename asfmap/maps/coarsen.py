@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from asfmap.errors import InputError
 from asfmap.grid.nodes import Grid
-from asfmap.maps.dataset import basis_of, box_of, grid_of, new_map
+from asfmap.maps.dataset import basis_of, box_of, grid_of, identity_of, new_map
 from asfmap.maps.loss import MARGIN_WEIGHT, Yardstick, sailing_weight, water_to_keep
 from asfmap.physics.coast import Box
 
@@ -64,8 +64,7 @@ def with_nodes(
     dataset: xr.Dataset, grid: Grid, asf_us: np.ndarray, sigma_us: np.ndarray, surveyed: np.ndarray
 ) -> xr.Dataset:
     """A map with other nodes, and the same identity and basis."""
-    identity = {key: dataset.attrs[key] for key in ("name", "date", "issue", "map_id")}
-    return new_map(grid, basis_of(dataset), asf_us, sigma_us, surveyed, **identity)
+    return new_map(grid, basis_of(dataset), asf_us, sigma_us, surveyed, **identity_of(dataset))
 
 
 def _slide(dataset: xr.Dataset, centred: Grid, box: Box, spacing_m: float) -> Grid:

@@ -80,6 +80,11 @@ def new_map(
     return dataset
 
 
+def identity_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """The name, id, issue and date of a map."""
+    return {key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date")}
+
+
 def grid_of(dataset: xr.Dataset) -> Grid:
     """The grid of a map."""
     lat, lon = dataset["lat"].values, dataset["lon"].values

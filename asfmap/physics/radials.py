@@ -11,7 +11,6 @@ from asfmap.physics.groundwave import mixed_path_asf_us, surface_impedance
 Conductivity = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (lat, lon) → mS/m
 Position = tuple[float, float]
 
-MAX_RANGE_M = 3_000_000.0  # no receiver tracks a ground wave this far
 # Land a little to the side of a path delays the wave too. The first Fresnel zone has a radius
 # near 1 km over the last wavelength (3 km) of a path, where land counts most.
 BLUR_M = 1000.0

@@ -8,6 +8,7 @@ from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
 SEAWATER_MODELS = ("brunavs", "polynomial")
 MIN_RANGE_M = 2000.0  # both models are fits to the far field, and diverge nearer the antenna
+MAX_RANGE_M = 3_000_000.0  # no receiver tracks a ground wave this far
 _REFRACTIVE_INDEX = 1.000338  # of the Loran-C standard atmosphere
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from asfmap.logs.csv_out import write_csv
-from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.maps.dataset import basis_of, grid_of, identity_of
 from asfmap.physics.geodesy import wrap_longitude
 
 
@@ -27,7 +27,7 @@ def write_node_table(dataset: xr.Dataset, stream: TextIO) -> None:
 def _metadata(dataset: xr.Dataset) -> dict[str, object]:
     grid, basis = grid_of(dataset), basis_of(dataset)
     items: dict[str, object] = {
-        **{key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date")},
+        **identity_of(dataset),
         "units": "WGS 84 degrees and microseconds",
         "seawater_model": basis.seawater_model,
         "spacing_m": grid.spacing_m,

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 from jinja2 import PackageLoader
 
 from asfmap import __version__
 from asfmap.assessment.accuracy import SERVICE_LIMIT_M
 from asfmap.gis import styles
-from asfmap.gis.shapes import track_lines
 from asfmap.maps.dataset import UNDATED, basis_of, box_of, grid_of
 from asfmap.physics.coast import Box
 from asfmap.physics.geodesy import wrap_longitude
@@ -53,11 +53,14 @@ _templates.globals = {**_templates.globals, "version": __version__, "limit_m": S
 
 
 def map_report(
-    dataset: xr.Dataset, samples: Samples | None, land: np.ndarray, summary: dict[str, Any]
+    dataset: xr.Dataset,
+    samples: Samples | None,
+    tracks: dict[str, shapely.Geometry],
+    land: np.ndarray,
+    summary: dict[str, Any],
 ) -> str:
     """``report.html``."""
     ids = basis_of(dataset).ids
-    tracks = track_lines(samples.table, grid_of(dataset).centre[1]) if samples else {}
     chart = Chart(dataset, box_of(dataset), land, list(tracks.values()))
     figures: dict[str, Any] = {
         "maps": {

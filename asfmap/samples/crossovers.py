@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
 from asfmap.samples.blocks import Blocks
-from asfmap.samples.screening import MAD_TO_SIGMA
+from asfmap.units import MAD_TO_SIGMA
 
 BLOCK_M = 100.0
 _MIN_ANGLE_DEG = 20.0  # lines that meet more gently run along each other

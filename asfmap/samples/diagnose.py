@@ -12,6 +12,7 @@ from asfmap.basis import Basis
 from asfmap.errors import InputError
 from asfmap.logs.survey import Track
 from asfmap.physics.geodesy import range_and_bearing
+from asfmap.physics.seawater import MAX_RANGE_M
 from asfmap.samples.measure import Receiver
 from asfmap.samples.records import name_files
 from asfmap.samples.screening import MAX_ASF_US
@@ -21,7 +22,6 @@ log = logging.getLogger(__name__)
 _PROBES = 200  # epochs that stand for a log
 PLAUSIBLE_US = 38.0  # the largest real ASF, after a slip of three cycles
 _UNITS_US = {"us": 1.0, "ns": 1e-3, "ms": 1e3, "s": 1e6}
-_MAX_RANGE_M = 3e6  # the ground wave is not heard beyond this
 _TINY_US = 1e-4  # 3 cm of range
 
 
@@ -193,7 +193,7 @@ def check_table(table: pd.DataFrame, entry: Track, basis: Basis) -> None:
     if len(places) and len(located):
         lat, lon = located.iloc[len(located) // 2]
         range_m = range_and_bearing(lat, lon, *places.T)[0].min()
-        if range_m > _MAX_RANGE_M:
+        if range_m > MAX_RANGE_M:
             raise InputError(
                 f"{where}: the samples lie {range_m / 1000:,.0f} km from the nearest transmitter. "
                 "Latitude and longitude seem to be swapped, or a sign lost: check the table's "

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from asfmap.samples.records import Flag, mark, runs
+from asfmap.units import MAD_TO_SIGMA
 
 CYCLE_US = 10.0  # one period of the 100 kHz carrier
 MAX_ASF_US = 100.0  # ten times that of the worst real path
-MAD_TO_SIGMA = 1.4826  # for normal noise
 
 # 10 dB below the usual level the noise is three times as large. Over 15 dB any signal tracks
 # well, and under −10 dB (1:3) Loran-C receivers were not required to.

@@ -7,7 +7,8 @@ import pandas as pd
 
 from asfmap.samples import screening
 from asfmap.samples.records import Flag, mark
-from asfmap.samples.screening import CYCLE_US, MAD_TO_SIGMA, MAX_ASF_US
+from asfmap.samples.screening import CYCLE_US, MAX_ASF_US
+from asfmap.units import MAD_TO_SIGMA
 
 # The broadcast of Son et al. (2022).
 WINDOW_S = 600.0

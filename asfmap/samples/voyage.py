@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from asfmap.basis import Basis, Reference, Transmitter
+from asfmap.basis import SAME_STATION_M, Basis, Reference, Transmitter
 from asfmap.errors import InputError
 from asfmap.logs.survey import ReferenceStation, Survey, Track
 from asfmap.physics.geodesy import range_and_bearing
@@ -18,7 +18,6 @@ log = logging.getLogger(__name__)
 # What a receiver file's rounding may change.
 _SAME_PLACE_M = 0.5
 _SAME_TIME_US = 0.001
-_SAME_STATION_M = 100.0
 
 
 def adopt_basis(voyage: Survey, basis: Basis) -> Basis:
@@ -67,7 +66,7 @@ def _adopt(mapped: Transmitter, own: Transmitter, differing: list[str]) -> Trans
 def _compare_stations(own: ReferenceStation, mapped: Reference, where: str) -> list[str]:
     apart_m = _apart_m(own, mapped)
     numbered = bool(own.id and mapped.id)  # 0 is the default, and names no station
-    if own.id != mapped.id if numbered else apart_m > _SAME_STATION_M:
+    if own.id != mapped.id if numbered else apart_m > SAME_STATION_M:
         raise InputError(
             f"{where}: its reference station (id {own.id}, at {own.lat:.5f}, {own.lon:.5f}) is a "
             f"different one from the map's (id {mapped.id}, at {mapped.lat:.5f}, "
