@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asfmap.aboard.logbook import Logbook, LogState, TrackLogs
-from asfmap.aboard.recent import WINDOW_S, Recent, State, binned_states, interval_s
+from asfmap.aboard.recent import RECENT_S, Recent, State, binned_states, interval_s
 from asfmap.basis import Basis
 from asfmap.errors import ClockError, InputError
 from asfmap.logs.file_notes import Skip
@@ -102,7 +102,7 @@ def _signal_alarm(id: str, state: State, for_s: float) -> Alarm:
         State.NOT_HEARD: (Kind.WEAK, "is not heard", "The receiver gives no TOA."),
         State.WEAK: (Kind.WEAK, "is weak", "Its SNR is low, or its TOAs are too noisy to use."),
     }[state]
-    over = "over " * (for_s >= WINDOW_S - _STOPPED_S)
+    over = "over " * (for_s >= RECENT_S - _STOPPED_S)
     return Alarm(kind, f"{id} {words}", f"For {over}{format_duration(for_s)}. {fact}", id)
 
 
@@ -149,10 +149,10 @@ def _refusal(track: TrackLogs, basis: Basis, settings: Screening) -> Iterator[Al
         return
     time_s = track.toa.time_s
     stop = np.searchsorted(time_s, track.positions.newest_s, side="right") or len(time_s)
-    table = track.toa.log.table[np.searchsorted(time_s, time_s[stop - 1] - WINDOW_S) : stop]
+    table = track.toa.log.table[np.searchsorted(time_s, time_s[stop - 1] - RECENT_S) : stop]
     found = Measurement.of(track.entry, table, track.positions.log, basis, settings)
     fixes_s = found.fixes.time_s
-    if len(fixes_s) and 0 < fixes_s[0] - time_s[-1] < WINDOW_S / 2:
+    if len(fixes_s) and 0 < fixes_s[0] - time_s[-1] < RECENT_S / 2:
         return  # one log has only just begun, or stopped before the other began
     try:
         found.check()

@@ -15,10 +15,14 @@ from asfmap.samples.coverage import span
 from asfmap.samples.epochs import runs, to_seconds
 from asfmap.samples.results import Samples
 
-_STEP_M = 50.0
-_NEAR_M = 250.0  # half a cell: a sample this near serves as well as one on the track
+_PROBE_STEP_M = 50.0
+_SAMPLE_REACH_M = 250.0  # half a cell: a sample this near serves as well as one on the track
 _LONGEST_BREAK_S = 7200.0  # after a longer gap in the positions, the ship may have been anywhere
-_SETTLED = ("", "disturbed", "near_transmitter")  # flags that sailing again would not change
+_PERMANENT_FLAGS = (
+    "",
+    "disturbed",
+    "near_transmitter",
+)  # flags that sailing again would not change
 NO_LOG = "no_log"
 
 
@@ -55,7 +59,7 @@ def sailed_lines(track: TrackLogs) -> list[np.ndarray]:
     lines = []
     for part in runs(np.cumsum(np.diff(points[0], prepend=0) > _LONGEST_BREAK_S)):
         sailed_m = path_m(*points[1:, part])
-        at_m = np.append(np.arange(0, sailed_m[-1], _STEP_M), sailed_m[-1])
+        at_m = np.append(np.arange(0, sailed_m[-1], _PROBE_STEP_M), sailed_m[-1])
         lines.append(np.array([np.interp(at_m, sailed_m, row) for row in points[:, part]]))
     return lines
 
@@ -65,7 +69,7 @@ def find_gaps(tracks: list[TrackLogs], samples: Samples) -> list[Gap]:
     table, plane = samples.table, LocalPlane.around(*samples.kept_positions())
     points_m = plane.project(table["lat"], table["lon"])
     trees = {
-        id: KDTree(points_m[table[f"flag_{id}"].isin(_SETTLED) & table["lat"].notna()])
+        id: KDTree(points_m[table[f"flag_{id}"].isin(_PERMANENT_FLAGS) & table["lat"].notna()])
         for id in samples.basis.ids
         if samples.statistics.flags[id]["kept"]
     }
@@ -75,10 +79,14 @@ def find_gaps(tracks: list[TrackLogs], samples: Samples) -> list[Gap]:
         for line in sailed_lines(track):
             time_s, lat, lon = line[:, line[0] >= track.toa.time_s[0]]
             at_m = plane.project(lat, lon)
-            found = (tree.query(at_m, distance_upper_bound=_NEAR_M)[0] for tree in trees.values())
+            found = (
+                tree.query(at_m, distance_upper_bound=_SAMPLE_REACH_M)[0] for tree in trees.values()
+            )
             lacking = np.isinf(list(found))
             # The gap began where the last sample was, not where that got too far away.
-            lacks = ndimage.binary_dilation(lacking.any(axis=0), iterations=int(_NEAR_M / _STEP_M))
+            lacks = ndimage.binary_dilation(
+                lacking.any(axis=0), iterations=int(_SAMPLE_REACH_M / _PROBE_STEP_M)
+            )
             for part in (part for part in runs(lacks) if lacks[part.start]):
                 ids = np.array([*trees])[lacking[:, part].any(axis=1)].tolist()
                 cause = _cause(own, time_s[part], ids)
@@ -89,7 +97,9 @@ def find_gaps(tracks: list[TrackLogs], samples: Samples) -> list[Gap]:
 def _cause(table: pd.DataFrame, time_s: np.ndarray, ids: list[str]) -> str:
     logged_s = to_seconds(table["time"])
     rows = table[(logged_s >= time_s[0]) & (logged_s <= time_s[-1])]
-    counts = pd.concat([rows[f"flag_{id}"] for id in ids]).value_counts().drop(list(_SETTLED))
+    counts = (
+        pd.concat([rows[f"flag_{id}"] for id in ids]).value_counts().drop(list(_PERMANENT_FLAGS))
+    )
     steps_s = np.diff(np.r_[time_s[0], to_seconds(rows["time"]), time_s[-1]])
     silent = steps_s.max() > (time_s[-1] - time_s[0]) / 2
     return NO_LOG if silent or not counts.any() else str(counts.idxmax())

@@ -9,16 +9,16 @@ import pandas as pd
 
 from asfmap.aboard.logbook import TrackLogs
 from asfmap.basis import Basis
-from asfmap.grid.blocks import along_track_noise
+from asfmap.gaussian.along_track import along_track_noise
 from asfmap.samples.arithmetic import screening
 from asfmap.samples.arithmetic.false_values import frozen_values
 from asfmap.samples.epochs import Flag, columns
 from asfmap.samples.tracks import Measurement
 from asfmap.survey.schema import Screening
 
-WINDOW_S = 1800.0
+RECENT_S = 1800.0
 BIN_S = 10.0
-_BINS = round(WINDOW_S / BIN_S)
+_BINS = round(RECENT_S / BIN_S)
 
 
 class State(StrEnum):
@@ -46,7 +46,7 @@ class Recent:
         """Screen the epochs as for a map. Only what is weak is judged against the whole day."""
         assert track.toa.log
         table, time_s = track.toa.log.table, track.toa.time_s
-        rows = slice(np.searchsorted(time_s, time_s[-1] - WINDOW_S), None)
+        rows = slice(np.searchsorted(time_s, time_s[-1] - RECENT_S), None)
         snr_db = columns(table, "snr", basis.ids)
         weak = screening.low_snr(snr_db, settings.min_snr_db)[rows]
         found = Measurement.of(track.entry, table[rows], track.positions.log, basis, settings)

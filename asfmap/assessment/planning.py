@@ -9,20 +9,20 @@ from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from asfmap.errors import Limit, LimitError
-from asfmap.grid.factor import inverse_factor
-from asfmap.grid.kriging.likelihood import prior_covariance
+from asfmap.gaussian.factor import inverse_factor
+from asfmap.gaussian.likelihood import prior_covariance
 from asfmap.grid.layers import SURVEYED_M
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.parallel import in_threads
 from asfmap.physics.geodesy import LocalPlane, range_and_bearing
 
 _MAX_POINTS = 2000  # of the lattice, whose covariance is a dense matrix
-_STEP_M = (500.0, 1500.0)  # the lattice must resolve a wavelength
+_LATTICE_M = (500.0, 1500.0)  # the lattice must resolve a wavelength
 _FOCUS_M = 65_000.0  # the side of the square that is planned, in a map too large to plan whole
 _LINE_M = (4000.0, 8000.0, 16_000.0)
 _PASSAGE_M = 4000.0  # to the next line; without this cost a plan would be many short stubs
 _HEADINGS = ((0, 1), (1, 1), (1, 0), (1, -1))  # in rows and columns of the lattice
-_CHECK_M = 50.0  # between the points of a line that are tested for land
+_LAND_PROBE_M = 50.0  # between the points of a line that are tested for land
 # What is left of a line's error after averaging a kilometre of it, in a typical survey.
 _LINE_ERROR_US = 0.005
 IsWater = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -66,10 +66,10 @@ class Planner:
 
     def __init__(self, dataset: xr.Dataset, water: np.ndarray, is_navigable: IsWater) -> None:
         grid = grid_of(dataset)
-        self.whole = water.sum() * grid.spacing_m**2 <= _MAX_POINTS * _STEP_M[1] ** 2
+        self.whole = water.sum() * grid.spacing_m**2 <= _MAX_POINTS * _LATTICE_M[1] ** 2
         if not self.whole:
             water = water & _worst_square(dataset, water)
-        self._step_m = max(_STEP_M[0], grid.spacing_m * np.sqrt(water.sum() / _MAX_POINTS))
+        self._step_m = max(_LATTICE_M[0], grid.spacing_m * np.sqrt(water.sum() / _MAX_POINTS))
         lat, lon = (axis[water] for axis in grid.mesh())
         self._plane = LocalPlane.around(lat, lon) if len(lat) else LocalPlane(*grid.centre)
         reach_m = np.abs(self._plane.project(lat, lon)).max(axis=0, initial=0)
@@ -116,7 +116,7 @@ class Planner:
         onward = np.pad(self._index, 1, constant_values=-1)[
             row + 1 + heading[0], column + 1 + heading[1]
         ]
-        along = np.linspace(0, 1, int(1.5 * self._step_m / _CHECK_M))[:, None, None]
+        along = np.linspace(0, 1, int(1.5 * self._step_m / _LAND_PROBE_M))[:, None, None]
         clear = is_open(self._points_m + along * self._step_m * np.array(heading[::-1])).all(axis=0)
         return np.append(np.where(clear, onward, -1), -1)
 

@@ -10,7 +10,7 @@ from scipy import optimize
 from asfmap.assessment.accuracy import correction_error_us, protection_level_m
 from asfmap.assessment.position import PositionSolver
 from asfmap.basis import Basis
-from asfmap.grid.blocks import along_track_noise
+from asfmap.gaussian.along_track import along_track_noise
 from asfmap.maps.dataset import grid_of, own_sigma_us
 from asfmap.physics.geodesy import range_and_bearing
 from asfmap.samples.arithmetic.measure import bearings_deg

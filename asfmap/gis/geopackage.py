@@ -26,7 +26,7 @@ from asfmap.survey.coastline import FULL_CREDIT
 _MOST_INDEXED = 250_000
 _ROWS_AT_ONCE = 100_000
 _DETAILED_DEG, _DETAIL = 2.0, 1e-4  # a wider map's land is true to this share of its side
-_NEAR_M = 50_000.0  # disturbances are drawn this far around the map
+_DRAWN_MARGIN_M = 50_000.0  # disturbances are drawn this far around the map
 _Features = tuple[
     str, str, pd.DataFrame, np.ndarray
 ]  # layer, kind of geometry, attributes, geometries
@@ -123,7 +123,7 @@ def _parts(
         )
     if samples:
         disturbed = [
-            dissolve(clip(polygon_parts(each.area), box_of(dataset, _NEAR_M)))
+            dissolve(clip(polygon_parts(each.area), box_of(dataset, _DRAWN_MARGIN_M)))
             for each in samples.disturbances
         ]
         shapes = np.array(

@@ -9,25 +9,24 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from asfmap.gaussian.universal import HeldOut
 from asfmap.grid.model import Model, Signal, fit_model
 from asfmap.grid.nodes import Grid
 from asfmap.grid.pooling import pool
 from asfmap.grid.sharpen import coarseness_variance
 from asfmap.grid.solve import Solution, Tiling, mean_coefficients, solve_tile, without_nodes
-from asfmap.grid.universal import HeldOut
 from asfmap.grid.validation import rejects_groundwave, sigma_scale
 from asfmap.grid.variogram import variogram
 from asfmap.parallel import Run
 from asfmap.physics.geodesy import LocalPlane
 from asfmap.progress import tracked
-from asfmap.units import to_ns
+from asfmap.units import TOA_RESOLUTION_US, to_ns
 
 # Water this near a kept sample is surveyed: a third of a wavelength, within which a sample still
 # says most of what there is to know.
 SURVEYED_M = 1000.0
 _HALF_DIAGONAL = 0.75  # of a cell, with a little to spare
 _VALIDATION_TILES = 24
-_LEAST_SIGMA_US = 1e-4  # the last digit of a TOA log
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def grid_layers(
     models = fit_all(signals, "Fitting the drift and the covariance")
     judged = [id for id, signal in signals.items() if signal.drift == "groundwave"]
     rejected, found = _judge({id: cut(models[id]) for id in judged}, run)
-    models |= pool({id: models[id] for id in found if not models[id].drift.settled}, found)
+    models |= pool({id: models[id] for id in found if not models[id].drift.posterior}, found)
     if fall_back:
         again = [id for id in judged if id in rejected]
         plain = {id: replace(signals[id], drift="linear", groundwave=None) for id in again}
@@ -154,7 +153,7 @@ def _finish(
     near[near] = _is_near_track(model, model.nodes_m[near], radius_m)
     surveyed = np.zeros(grid.shape, bool)
     surveyed[mapped] = near
-    sigma_us = np.sqrt(variance_us2 + _LEAST_SIGMA_US**2)
+    sigma_us = np.sqrt(variance_us2 + TOA_RESOLUTION_US**2)
     has_terrain = bool(signal.groundwave and signal.groundwave.heights)
     model = model.without_node_drift()
     return Layer(asf_us, sigma_us, surveyed, signal.drift, overall, model, solution, has_terrain)

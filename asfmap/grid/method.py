@@ -6,11 +6,12 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from asfmap.grid.blocks import Blocks, Reduction, reduce_to_blocks
-from asfmap.grid.drift import Drift, sloping_drift
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.drift import Drift, sloping_drift
+from asfmap.gaussian.universal import UniversalFit, ZeroMeanSolver
 from asfmap.grid.nodes import Grid
+from asfmap.grid.reduction import Reduction, reduce_to_blocks
 from asfmap.grid.tiles import Tile, TileLimits
-from asfmap.grid.universal import UniversalFit, ZeroMeanSolver
 
 _LEAST_BLOCK_M = 100.0  # a 3 km wave has no finer structure, and noise is correlated over as much
 
@@ -81,7 +82,7 @@ class Method(ABC, Generic[Fitted]):
     def fit(
         self, reduction: Reduction, drift: Drift, grid: Grid, source_m: tuple[float, float] | None
     ) -> tuple[Fitted, Drift]:
-        """Fit the structure, and the drift if that is settled once for all tiles.
+        """Fit the structure, and the drift if that is fitted once for all tiles.
 
         `source_m` is the transmitter on the survey's plane.
         """

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from asfmap.grid.blocks import Blocks, Reduction
-from asfmap.grid.drift import Drift, groundwave_drift
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.drift import Drift
+from asfmap.grid.groundwave_drift import groundwave_drift
 from asfmap.grid.method import Method, Structure
 from asfmap.grid.nodes import Grid
+from asfmap.grid.reduction import Reduction
 from asfmap.grid.thinning import clearance_cells
 from asfmap.parallel import one_at_a_time, release_memory
 from asfmap.physics.geodesy import LocalPlane, range_and_bearing

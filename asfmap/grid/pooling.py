@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from asfmap.grid.drift import SHARED, Drift
+from asfmap.gaussian.drift import Drift
+from asfmap.grid.groundwave_drift import SHARED
 from asfmap.grid.model import Model
 
 # Of a coefficient's prior variance, this share belongs to one transmitter's own paths.
@@ -42,4 +43,4 @@ def _expecting(drift: Drift, shared_mean: np.ndarray, shared_precision: np.ndarr
     mean, precision = np.zeros(len(drift.precision)), drift.precision.copy()
     mean[SHARED], precision[SHARED] = shared_mean, shared_precision
     known_us = drift.known_us + drift.columns[:, SHARED] @ shared_mean
-    return replace(drift, known_us=known_us, precision=precision, taken=mean)
+    return replace(drift, known_us=known_us, precision=precision, prior_mean=mean)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from asfmap.gaussian.blocks import neighbours
+from asfmap.gaussian.universal import HeldOut, UniversalFit
 from asfmap.grid.method import Task
 from asfmap.grid.model import Model
 from asfmap.grid.nodes import Grid
-from asfmap.grid.tiles import Tile, TileLimits, cut_tiles, neighbours
-from asfmap.grid.universal import HeldOut, UniversalFit
+from asfmap.grid.tiles import Tile, TileLimits, cut_tiles
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,9 @@ def solve_tile(task: Task) -> Solution:
     """Estimate the tile's mapped nodes, and hold out each of its lines."""
     method = task.method
     fit = UniversalFit(method.solver(task), task.blocks, task.drift)
-    coefficients = np.array([fit.coefficients + task.drift.taken, np.sqrt(np.diag(fit.covariance))])
+    coefficients = np.array(
+        [fit.coefficients + task.drift.prior_mean, np.sqrt(np.diag(fit.covariance))]
+    )
     held_out = fit.held_out(task.own, method.hold_out_every(len(task.own)))
     asf_us, variance_us2 = method.predict(task, fit) if len(task.nodes_m) else np.empty((2, 0))
     return Solution(asf_us, variance_us2, held_out, fit.detrended_us[task.own], coefficients)

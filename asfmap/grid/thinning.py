@@ -7,9 +7,9 @@ itself is still taken at every node.
 import numpy as np
 from scipy import ndimage, sparse
 
-from asfmap.grid.blocks import Blocks
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.universal import ZeroMeanSolver
 from asfmap.grid.nodes import Grid
-from asfmap.grid.universal import ZeroMeanSolver
 
 _WIDEST_STRIDE = 16
 _CLEAR_STRIDES = 1.5  # between a node and the blocks, so that no block lies in its cell

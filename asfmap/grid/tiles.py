@@ -1,16 +1,10 @@
-"""Cutting a large survey into overlapping tiles, and choosing the blocks that each one sees."""
+"""Cutting a large survey into overlapping tiles."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-
-from asfmap.grid.blocks import Blocks
-
-# A block tells nothing new if its neighbours, which are seen too, are this much nearer to it than
-# the tile is. That spares most of the work where lines are far apart.
-_DENSEST, _LEAST_SEEN = 12.0, 200
 
 
 class TileLimits(NamedTuple):
@@ -87,60 +81,3 @@ def cut_tiles(
             place = places[axis][tile.own]
             own = tile.own[(place >= half.start) & (place < half.stop)]
             waiting.append(Tile(sides[0], sides[1], own, limits.overlap))
-
-
-def neighbours(
-    blocks: Blocks, points_m: np.ndarray, size_m: float, extra: int, least_m: float = 0.0
-) -> np.ndarray:
-    """The blocks in the box of some points, and up to `extra` more, ever sparser with distance.
-
-    The far ones hold the drift and the wide scales, so that neighbouring tiles agree on them.
-    """
-    if extra >= len(blocks):
-        return np.arange(len(blocks))
-    low, high = points_m.min(axis=0), points_m.max(axis=0)
-    east_m, north_m = (
-        np.abs(axis - axis.clip(*ends))
-        for axis, *ends in zip(blocks.points_m.T, low, high, strict=True)
-    )
-    distance_m = np.sqrt(east_m**2 + north_m**2)
-    # The power thins a little faster than the distance grows, so the far field has an end.
-    reach_m = size_m * 1.8 ** np.arange(blocks.level.max() + 1)
-    cost = np.maximum(distance_m, least_m) / reach_m[blocks.level]
-    useful = max(int((cost <= _DENSEST).sum()), _LEAST_SEEN)
-    count = min(int((cost == 0).sum()) + extra, useful if not least_m else len(blocks))
-    return (
-        np.arange(len(blocks))
-        if count >= len(blocks)
-        else np.sort(np.argpartition(cost, count)[:count])
-    )
-
-
-def patches(blocks: Blocks, max_size: int, max_count: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """Compact sets of blocks that stand for the survey, and each one's share, which averages 1.
-
-    Where there are too many, rough ones are likelier to be kept and count for less. An even draw
-    could miss the few places where a map's errors are made.
-    """
-
-    def split(which: np.ndarray, parts: int) -> list[np.ndarray]:
-        if parts == 1:
-            return [np.sort(which)]
-        axis = np.ptp(blocks.points_m[which], axis=0).argmax()
-        which = which[np.argsort(blocks.points_m[which, axis], kind="stable")]
-        cut = len(which) * (parts // 2) // parts
-        return split(which[:cut], parts // 2) + split(which[cut:], parts - parts // 2)
-
-    found = split(np.arange(len(blocks)), -(-len(blocks) // max_size))
-    if len(found) <= max_count:
-        return found, np.ones(len(found))
-    # Blocks are in the order of their cells, so most of these differences are between neighbours.
-    roughness = np.array([np.mean(np.diff(blocks.asf_us[which]) ** 2) for which in found]) + 1e-12
-    order = np.argsort(roughness, kind="stable")
-    chance = (roughness / roughness.mean() + 1)[order]
-    draws = np.searchsorted(
-        chance.cumsum(), (np.arange(max_count) + 0.5) * chance.sum() / max_count
-    )
-    drawn, times = np.unique(draws, return_counts=True)
-    shares = times / chance[drawn]
-    return [found[index] for index in order[drawn]], shares / shares.mean()

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from asfmap.grid.blocks import Blocks
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.universal import HeldOut
 from asfmap.grid.nodes import Grid
-from asfmap.grid.universal import HeldOut
 
 # Errors along a line change over about one wavelength, so 3 km of line is one independent check.
 _CHECK_M = 3000.0

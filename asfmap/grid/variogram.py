@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from asfmap.grid.blocks import Blocks
+from asfmap.gaussian.blocks import Blocks, patches
 from asfmap.grid.method import Structure
-from asfmap.grid.tiles import patches
 
 _BINS, _LEAST_PAIRS = 12, 10
 _PATCH_BLOCKS, _MAX_PATCHES = 700, 4

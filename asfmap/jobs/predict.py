@@ -11,7 +11,7 @@ import xarray as xr
 from asfmap.basis import Basis, Reference
 from asfmap.errors import InputError
 from asfmap.findings import Code, warn
-from asfmap.grid.drift import SCALE_SIGMA
+from asfmap.grid.groundwave_drift import SCALE_SIGMA
 from asfmap.grid.region import Region
 from asfmap.grid.sharpen import coarseness_variance, sharpen
 from asfmap.jobs.outputs import Outputs, Stopwatch, identity, land_around
@@ -29,7 +29,7 @@ from asfmap.verdict import Verdict
 
 log = logging.getLogger(__name__)
 
-_LEAST_SIGMA_US = 0.1  # terrain, buildings and the air delay even a path that is all sea
+_ALL_SEA_SIGMA_US = 0.1  # terrain, buildings and the air delay even a path that is all sea
 
 
 def predict(survey: SurveySource, points: PointsSource) -> pd.DataFrame:
@@ -114,7 +114,7 @@ def predict_map(
             "This map is unsurveyed. It comes from the ground-wave model alone, may be wrong by "
             "hundreds of metres, and must not be used to navigate.",
         )
-        variance_us2 = (SCALE_SIGMA * asf_us) ** 2 + _LEAST_SIGMA_US**2
+        variance_us2 = (SCALE_SIGMA * asf_us) ** 2 + _ALL_SEA_SIGMA_US**2
         sigma_us = np.sqrt(variance_us2 + [coarseness_variance(layer) for layer in asf_us])
         reference = None
         check_one_station(loaded.file)

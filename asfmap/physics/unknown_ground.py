@@ -15,7 +15,7 @@ _MOST_RUNS, _LEAST_RUNS, _MOST_VALUES = 128, 24, 8_000_000
 _PATCHINESS = 0.33
 _PATCHES_M = (1500.0, 5000.0, 15_000.0)  # from fields and towns to geology, in equal parts
 _CELL_M, _CELLS = 1250.0, 256  # of a random pattern, which repeats beyond them
-_LEAST_STEP_M, _MOST_STEPS = 400.0, 800
+_LEAST_PATCH_STEP_M, _MOST_STEPS = 400.0, 800
 _RUNS_AT_ONCE = 16
 _MAKING = threading.Lock()  # or each transmitter's thread would make the patterns
 
@@ -71,7 +71,7 @@ def random_ground_changes_us(
         solve,
         runs,
         blurs_m=(blur_m,),
-        least_step_m=_LEAST_STEP_M,
+        least_step_m=_LEAST_PATCH_STEP_M,
         most_steps=_MOST_STEPS,
         kept=kept,
     )

@@ -17,7 +17,7 @@ from asfmap.physics.coast import Box
 from asfmap.report.figures import WIDTH_IN, Chart
 
 _NEIGHBOURS_M = 30_000.0  # maps whose boxes meet with this margin share a panel
-_BORDER_M = 3000.0
+_MAP_BORDER_M = 3000.0
 _PIXELS = 500
 _PANEL_IN = 6.5
 
@@ -29,7 +29,7 @@ def who_serves_where(maps: Sequence[xr.Dataset], land_in: Callable[[Box], np.nda
     down = -(-len(groups) // across)
     figure = Figure(figsize=(WIDTH_IN * across, _PANEL_IN * down), dpi=120, layout="constrained")
     for number, group in enumerate(groups, 1):
-        chart = Chart.around(group, _BORDER_M, land_in)
+        chart = Chart.around(group, _MAP_BORDER_M, land_in)
         _draw_panel(figure.add_subplot(down, across, number), chart, group)
     figure.suptitle("The map that a receiver starts with, if it has every station's corrections")
     return figure

@@ -24,8 +24,8 @@ from asfmap.samples.statistics import StationCounts, by_name
 from asfmap.survey.schema import ReferenceStation
 
 # Seasons move the ASF of a path of 1,000 km over land by 1 µs or so, and a short one by far less.
-_WEATHER_US, _WEATHER_US_PER_M = 0.15, 1e-6
-_UNFIT_WEATHER_US = 2.0
+_SEASONAL_US, _SEASONAL_US_PER_M = 0.15, 1e-6
+_UNFIT_OFFSET_US = 2.0
 _MIN_DIAGNOSED = 10  # epochs; a shorter piece may be all spikes
 
 
@@ -137,7 +137,7 @@ class StationLog:
 
     def _judge_level(self, temporal_us: np.ndarray) -> None:
         levels_us = pd.DataFrame(temporal_us).median()
-        limits_us = np.minimum(_WEATHER_US + _WEATHER_US_PER_M * self._range_m, _UNFIT_WEATHER_US)
+        limits_us = np.minimum(_SEASONAL_US + _SEASONAL_US_PER_M * self._range_m, _UNFIT_OFFSET_US)
         for id, level_us, limit_us in zip(self._ids, levels_us, limits_us, strict=True):
             if abs(level_us) > limit_us:
                 warn(
@@ -145,5 +145,5 @@ class StationLog:
                     f"The reference station's ASF of {id} is {level_us:+.1f} µs from its nominal, "
                     "which is more than weather can explain. Check nominal_asf_us, "
                     "receiver_delay_us, lat and lon under [reference].",
-                    Severity.UNFIT if abs(level_us) > _UNFIT_WEATHER_US else None,
+                    Severity.UNFIT if abs(level_us) > _UNFIT_OFFSET_US else None,
                 )

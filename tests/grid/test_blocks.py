@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from asfmap.grid.blocks import along_track_noise, reduce_to_blocks
+from asfmap.gaussian.along_track import along_track_noise
 from asfmap.grid.nodes import Grid
+from asfmap.grid.reduction import reduce_to_blocks
 from tests.fields import lines, scatter, table
 
 

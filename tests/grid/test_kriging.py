@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from pykrige.uk import UniversalKriging
 
-from asfmap.grid.blocks import Blocks
-from asfmap.grid.drift import polynomial_drift
-from asfmap.grid.factor import inverse_factor
-from asfmap.grid.kriging.cholesky import KrigingSolver
-from asfmap.grid.kriging.covariance import Covariance
-from asfmap.grid.kriging.likelihood import fit_covariance, prior_covariance
-from asfmap.grid.kriging.term import Term
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.cholesky import KrigingSolver
+from asfmap.gaussian.covariance import Covariance
+from asfmap.gaussian.drift import polynomial_drift
+from asfmap.gaussian.factor import inverse_factor
+from asfmap.gaussian.likelihood import fit_covariance, prior_covariance
+from asfmap.gaussian.term import Term
+from asfmap.gaussian.universal import UniversalFit
 from asfmap.grid.textbook.adapter import pykrige_predict
-from asfmap.grid.universal import UniversalFit
 
 
 def blocks_of(points_m, values, noise=0.0):

@@ -11,7 +11,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import asfmap
-from asfmap.grid.kriging.cholesky import KrigingSolver
+from asfmap.gaussian.cholesky import KrigingSolver
 from asfmap.physics import radials
 from asfmap.physics.geodesy import LocalPlane
 from tests.fields import OCEAN, errors_ns, lines, map_of, rms, scatter, table

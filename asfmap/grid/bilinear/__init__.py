@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from asfmap.gaussian.drift import Drift
+from asfmap.gaussian.universal import ZeroMeanSolver
 from asfmap.grid.bilinear.plate import BilinearSolver, Mesh, Smoothness
 from asfmap.grid.bilinear.smoothness import fit_smoothness
-from asfmap.grid.blocks import Reduction
-from asfmap.grid.drift import Drift
 from asfmap.grid.method import Method, Task
 from asfmap.grid.nodes import Grid
+from asfmap.grid.reduction import Reduction
 from asfmap.grid.sharpen import sharpen
 from asfmap.grid.tiles import TileLimits
-from asfmap.grid.universal import ZeroMeanSolver
 
 # Holding out costs this fit more than solving does, so a tile with more blocks than this holds
 # out an even share of its lines.
@@ -38,8 +38,8 @@ class Bilinear(Method[Smoothness]):
     def fit(
         self, reduction: Reduction, drift: Drift, grid: Grid, source_m: tuple[float, float] | None
     ) -> tuple[Smoothness, Drift]:
-        smoothness, settled = fit_smoothness(reduction.blocks, drift, grid)
-        return smoothness, replace(drift, settled=settled)
+        smoothness, posterior = fit_smoothness(reduction.blocks, drift, grid)
+        return smoothness, replace(drift, posterior=posterior)
 
     def solver(self, task: Task[Smoothness]) -> ZeroMeanSolver:
         mesh = Mesh(task.grid, task.tile.window, task.blocks)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from asfmap.grid.factor import inverse_factor
+from asfmap.gaussian.factor import inverse_factor
 from asfmap.parallel import computed_once
 
 
@@ -53,8 +53,8 @@ class BandedCholesky:
             below = sparse.csr_array(
                 (entries[lower], column[lower], starts - starts[0]), shape=square.shape
             )
-            taken = below @ factor.T
-            square = -(taken @ taken.T)
+            eliminated = below @ factor.T
+            square = -(eliminated @ eliminated.T)
             self._inverses.append(factor.T @ factor)
             self._below.append(below)
             self.log_determinant -= 2 * float(np.log(factor.diagonal()).sum())

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse, special
 from scipy.spatial.distance import pdist
 
+from asfmap.gaussian.blocks import Blocks
 from asfmap.grid.bilinear.banded import BandedCholesky, PlainCholesky
-from asfmap.grid.blocks import Blocks
 from asfmap.grid.nodes import Grid
 from asfmap.parallel import computed_once
 from asfmap.physics.geodesy import metres_per_degree
@@ -161,7 +161,7 @@ class _Axis:
 
 
 class BilinearSolver:
-    """The factored normal equations; see `asfmap.grid.universal.ZeroMeanSolver`."""
+    """The factored normal equations; see `asfmap.gaussian.universal.ZeroMeanSolver`."""
 
     def __init__(
         self,

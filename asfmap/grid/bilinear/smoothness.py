@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from asfmap.gaussian.blocks import Blocks, patches
+from asfmap.gaussian.drift import Coefficients, Drift
 from asfmap.grid.bilinear.banded import BandedCholesky, PlainCholesky
 from asfmap.grid.bilinear.plate import BilinearSolver, Mesh, Smoothness
-from asfmap.grid.blocks import Blocks
-from asfmap.grid.drift import Coefficients, Drift
 from asfmap.grid.nodes import Grid
-from asfmap.grid.tiles import patches
 
 # A plate whose sigma is 10 ns at 1 km from the data, as the prior of kriging has it.
 _PRIOR_LOG_ROUGHNESS = float(np.log(0.02))

@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from asfmap.grid.blocks import Blocks, Reduction, reduce_to_blocks
-from asfmap.grid.drift import Drift, polynomial_drift
-from asfmap.grid.kriging.cholesky import KrigingSolver
-from asfmap.grid.kriging.covariance import Covariance
-from asfmap.grid.kriging.likelihood import fit_covariance
-from asfmap.grid.kriging.term import Term
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.cholesky import KrigingSolver
+from asfmap.gaussian.covariance import Covariance
+from asfmap.gaussian.drift import Drift, polynomial_drift
+from asfmap.gaussian.likelihood import fit_covariance
+from asfmap.gaussian.term import Term
+from asfmap.gaussian.universal import UniversalFit, ZeroMeanSolver
 from asfmap.grid.method import Method, Task
 from asfmap.grid.nodes import Grid
+from asfmap.grid.reduction import Reduction, reduce_to_blocks
 from asfmap.grid.textbook.adapter import pykrige_predict
-from asfmap.grid.universal import UniversalFit, ZeroMeanSolver
 
 VARIOGRAMS = ("spherical", "exponential", "gaussian")
 _MAX_BLOCKS = 400  # PyKrige's constructor takes a second for these, and a minute for 1,500

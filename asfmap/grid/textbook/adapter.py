@@ -3,8 +3,8 @@
 import numpy as np
 
 from asfmap.errors import Limit, LimitError
-from asfmap.grid.blocks import Blocks
-from asfmap.grid.kriging.covariance import Covariance
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.covariance import Covariance
 
 _TARGETS_AT_ONCE = 5000  # it builds the whole targets × blocks array
 

@@ -15,7 +15,7 @@ _AROUND = 61  # steps: 1.5 km, over which a median passes under a bump that 500 
 _ROUGHNESS = 201  # steps over which the usual departure is judged
 _GAP_M = 300.0  # a longer gap between samples is not bridged
 _PEAK_SIGMAS, _SEEN_SIGMAS, _EDGE_SIGMAS = 6.5, 4.0, 2.5
-_LEAST_PEAK_US, _LEAST_NOISE_US = 0.04, 0.002
+_LEAST_BUMP_US, _LEAST_NOISE_US = 0.04, 0.002
 _JOIN, _FLANK = 6, 16  # steps: between the lobes of one bump, and of calm water beside it
 _OVER_FLANK = 3.0  # a wave or a hill goes on rising or falling beside its top; a bump does not
 _LEAST_SAMPLES = 3
@@ -69,7 +69,7 @@ def _along(
     size = np.sqrt(((off_us / noise_us) ** 2).sum(axis=1))
     edge = ndimage.uniform_filter1d(size, 3) > _EDGE_SIGMAS + np.sqrt(values_us.shape[1]) - 1
     labels = ndimage.label(edge | ndimage.binary_closing(edge, np.ones(_JOIN)))[0]
-    strong = (size > _PEAK_SIGMAS) & (np.abs(off_us).max(axis=1) > _LEAST_PEAK_US)
+    strong = (size > _PEAK_SIGMAS) & (np.abs(off_us).max(axis=1) > _LEAST_BUMP_US)
     bumps, spans = [], ndimage.find_objects(labels)
     for label in np.unique(labels[strong & (labels > 0)]):
         (span,) = spans[label - 1]

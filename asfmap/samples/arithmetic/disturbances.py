@@ -22,7 +22,7 @@ from asfmap.samples.arithmetic.stretches import plane_of
 from asfmap.samples.epochs import Epochs, Flag, mark, runs
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
-_SAME_PLACE_M = 75.0  # a pass this near a bump's peak must show it too
+_OVERLAP_M = 75.0  # a pass this near a bump's peak must show it too
 _NEIGHBOUR_M = 1500.0  # bumps on passes this far apart may be one bridge
 _REPEAT_M = 700.0  # and nearer than this, one confirms the other
 _BEYOND_M = 550.0  # a bridge goes on beyond the outermost pass, and ships sail this far from it
@@ -104,13 +104,13 @@ class _Water:
         # Samples beside a bump on its own pass are no witnesses against it.
         sailed_m = path_m(epochs.lat, epochs.lon)
         for bump in bumps:
-            near_m = sailed_m[bump.peak_row] + np.array([-2, 2]) * _SAME_PLACE_M
+            near_m = sailed_m[bump.peak_row] + np.array([-2, 2]) * _OVERLAP_M
             calm[slice(*np.searchsorted(sailed_m, near_m))] = False
         calm[1:] &= np.diff(sailed_m // STEP_M) > 0  # one for each step is enough
         self._calm = KDTree(self.points_m[calm], balanced_tree=False)
 
     def is_calm(self, points_m: np.ndarray) -> np.ndarray:
-        return np.isfinite(self._calm.query(points_m, distance_upper_bound=_SAME_PLACE_M)[0])
+        return np.isfinite(self._calm.query(points_m, distance_upper_bound=_OVERLAP_M)[0])
 
     def inside(self, area_m: shapely.Geometry) -> np.ndarray:
         return shapely.contains_xy(area_m, self.points_m[:, 0], self.points_m[:, 1])
@@ -149,12 +149,12 @@ class _Water:
         confirmed = np.array([bump.is_clean and bump.seen.sum() > 1 for bump in bumps])
         links = []
         for a, b in KDTree(tops_m).query_pairs(_NEIGHBOUR_M):
-            between_m = np.linspace(tops_m[a], tops_m[b], int(_NEIGHBOUR_M / _SAME_PLACE_M))
+            between_m = np.linspace(tops_m[a], tops_m[b], int(_NEIGHBOUR_M / _OVERLAP_M))
             if (bumps[a].seen & bumps[b].seen).any() and not self.is_calm(between_m).any():
                 links.append((a, b))
                 clean = bumps[a].is_clean or bumps[b].is_clean
                 confirmed[[a, b]] |= math.dist(tops_m[a], tops_m[b]) < (
-                    _REPEAT_M if clean else 2 * _SAME_PLACE_M
+                    _REPEAT_M if clean else 2 * _OVERLAP_M
                 )
         graph = sparse.coo_array(
             (np.ones(len(links)), np.reshape(links, (-1, 2)).astype(int).T), (len(bumps),) * 2
@@ -178,7 +178,7 @@ class _Water:
         tops_m = self.points_m[[bump.peak_row for bump in members]]
         spread_m, axes = np.linalg.eigh(np.cov(tops_m.T, bias=True))
         sailed_m = np.subtract(*self.points_m[members[0].rows[[-1, 0]]])
-        axis = axes[:, 1] if spread_m[1] > _SAME_PLACE_M**2 else sailed_m[::-1] * [1, -1]
+        axis = axes[:, 1] if spread_m[1] > _OVERLAP_M**2 else sailed_m[::-1] * [1, -1]
         for way in np.outer([1, -1], axis / max(np.hypot(*axis), 1e-9)):
             end = members[int((tops_m @ way).argmax())]
             reach_m = (

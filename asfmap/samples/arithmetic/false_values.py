@@ -19,7 +19,7 @@ _APART_STEPS, _APART_US = 10.0, 0.02  # from its neighbours: in their usual step
 _LEAST_RUN = 3
 _CHANCE = 1e-8  # that noise alone gives a run of equal values
 _NOISE_WINDOW = 30
-_LEAST_NOISE_US = 0.001  # a series that is smoother is computed or filtered, and may well repeat
+_LEAST_SCATTER_US = 0.001  # a series that is smoother is computed or filtered, and may well repeat
 _LEAST_NOISE_STEPS = 0.6  # of the resolution; rounding alone gives up to 0.4
 _LEAST_CHANGE_US = 0.03  # 9 m of range, which any receiver follows
 _AT_REST_M = 20.0  # a moored ship swings this far
@@ -88,7 +88,7 @@ def _noise_us(series_us: np.ndarray) -> float:
 
 
 def _is_noisy(series_us: np.ndarray) -> bool:
-    return _noise_us(series_us) >= _LEAST_NOISE_US
+    return _noise_us(series_us) >= _LEAST_SCATTER_US
 
 
 def frozen_values(
@@ -136,7 +136,7 @@ def _too_still(series_us: np.ndarray, start: int, stop: int, resolution_us: floa
     noise_us = min(
         (_noise_us(side) for side in sides if len(side) > _NOISE_WINDOW / 3), default=0.0
     )
-    if noise_us < max(_LEAST_NOISE_US, _LEAST_NOISE_STEPS * resolution_us):
+    if noise_us < max(_LEAST_SCATTER_US, _LEAST_NOISE_STEPS * resolution_us):
         return False
     # Two values with normal noise are equal, once rounded, with a chance of under a third of this.
     repeat_chance = max(resolution_us / noise_us / 3, 0.1)

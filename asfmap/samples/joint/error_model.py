@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from asfmap.grid.blocks import Blocks
-from asfmap.grid.drift import sloping_drift
-from asfmap.grid.kriging.cholesky import KrigingSolver
-from asfmap.grid.kriging.covariance import Covariance, Pairs, Precision
-from asfmap.grid.kriging.likelihood import fit_covariance
-from asfmap.grid.kriging.term import Term, decay
-from asfmap.grid.tiles import neighbours, patches
-from asfmap.grid.universal import UniversalFit
+from asfmap.gaussian.blocks import Blocks, neighbours, patches
+from asfmap.gaussian.cholesky import KrigingSolver
+from asfmap.gaussian.covariance import Covariance, Pairs, Precision
+from asfmap.gaussian.drift import sloping_drift
+from asfmap.gaussian.likelihood import fit_covariance
+from asfmap.gaussian.term import Term, decay
+from asfmap.gaussian.universal import UniversalFit
 from asfmap.parallel import computed_once, in_threads
 from asfmap.samples.joint.series import Passes, Series
 

@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from asfmap.grid.blocks import Blocks, along_track_noise, thinning_levels
-from asfmap.grid.lines import straight_lines
+from asfmap.gaussian.along_track import along_track_noise, straight_lines
+from asfmap.gaussian.blocks import Blocks, thinning_levels
 from asfmap.physics.geodesy import LocalPlane
 from asfmap.samples.arithmetic.navigation import path_m, steps_m
 from asfmap.samples.arithmetic.stretches import Stretches, plane_of, reduce_tracks

@@ -19,7 +19,7 @@ _LEAST_STEP_US = 0.06  # transmitters adjust their timing in steps of 20 to 40 n
 _STEP_SIGMAS = 4.0  # of one sample's noise
 _DENSE_M = 60.0  # between samples; if they are further apart, a steep slope looks like a step
 _SLOPE_US_PER_M = 0.3e-3  # the recovery behind a coast
-_WEATHER_US = 0.025  # how much two passes may differ, through weather and the ship's clock
+_PASS_DIFFERENCE_US = 0.025  # how much two passes may differ, through weather and the ship's clock
 UNFIT_RATIO = 4.0  # this many times the limit of doubt is beyond doubt
 _LEAST_CROSSINGS = 3
 # Ground of 1 mS/m delays the wave by 0.21 µs times the root of the kilometres crossed. Terrain
@@ -88,7 +88,7 @@ def check_crossovers(epochs: Epochs, crossovers: dict[str, CrossoverSummary]) ->
         if summary.count >= _LEAST_CROSSINGS and summary.rms_after_us:
             series_us = epochs.asf_us[epochs.flags[:, k] == Flag.KEPT, k]
             noise_us = MAD_TO_SIGMA * np.median(np.abs(np.diff(series_us, 2))) / math.sqrt(6)
-            limit_us = math.hypot(noise_us, _WEATHER_US)
+            limit_us = math.hypot(noise_us, _PASS_DIFFERENCE_US)
             found.append((summary.rms_after_us / limit_us, id, summary.rms_after_us, limit_us))
     ratio, id, rms_us, limit_us = max(found, default=(0.0, "", 0.0, 0.0))
     if ratio > 1:

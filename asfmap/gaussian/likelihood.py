@@ -5,20 +5,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from asfmap.grid.blocks import Blocks
-from asfmap.grid.drift import Drift
-from asfmap.grid.kriging.cholesky import KrigingSolver
-from asfmap.grid.kriging.covariance import Covariance, Pairs
-from asfmap.grid.kriging.term import Term
-from asfmap.grid.tiles import neighbours, patches
-from asfmap.grid.universal import UniversalFit
+from asfmap.gaussian.blocks import Blocks, neighbours, patches
+from asfmap.gaussian.cholesky import KrigingSolver
+from asfmap.gaussian.covariance import Covariance, Pairs
+from asfmap.gaussian.drift import Drift
+from asfmap.gaussian.term import Term
+from asfmap.gaussian.universal import UniversalFit
+from asfmap.units import TOA_RESOLUTION_US
 
 # What is expected before any sample: structure of some tens of ns at about one wavelength (3 km),
 # streaks behind land, and a wide swell. Each is uncertain by a factor of e, so that a few dozen
 # blocks outweigh it, while five samples still get an honest, wide sigma.
 PRIOR_TERMS = (Term(0.02, 3000.0), Term(0.02, 3000.0, stretch=4.0), Term(0.05, 15_000.0))
 _PRIOR_ERROR_US = 0.002
-_LEAST_ERROR_US = 1e-4  # the last digit of a TOA log; it also keeps the matrix well conditioned
 _PATCH_BLOCKS, _MAX_PATCHES = 330, 12  # beyond some 4,000 blocks the fit no longer changes
 _MAX_STEPS = 30
 _CONVERGED = 0.25  # in log likelihood, where 0.5 is one standard error
@@ -59,7 +58,8 @@ def _descend(prior: _Kind, start: _Kind, sets: list["_Patch"]) -> _Kind:
     names = list(prior.parameters())
     centre, values = (np.array(list(each.parameters().values())) for each in (prior, start))
     stiffness = np.array([0.01 if name == "bearing_rad" else 1.0 for name in names])
-    lowest = np.array([np.log(_LEAST_ERROR_US) if "_us" in name else -np.inf for name in names])
+    # A least error also keeps the matrix well conditioned.
+    lowest = np.array([np.log(TOA_RESOLUTION_US) if "_us" in name else -np.inf for name in names])
     converged = max(_CONVERGED, _CONVERGED_PER_BLOCK * sum(len(each.blocks) for each in sets))
 
     def score(values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:

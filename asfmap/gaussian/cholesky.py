@@ -4,16 +4,16 @@ import itertools
 
 import numpy as np
 
-from asfmap.grid.blocks import Blocks
-from asfmap.grid.factor import inverse_factor
-from asfmap.grid.kriging.covariance import Covariance, Precision
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.covariance import Covariance, Precision
+from asfmap.gaussian.factor import inverse_factor
 
 _PAIRS_AT_ONCE = 120_000  # few enough for their covariances to stay in the CPU's cache
 _BANDS = 4  # in which a triangle is multiplied, to leave out most of its zeros
 
 
 class KrigingSolver:
-    """A factored covariance of blocks; see `asfmap.grid.universal.ZeroMeanSolver`.
+    """A factored covariance of blocks; see `asfmap.gaussian.universal.ZeroMeanSolver`.
 
     `precision` is that of the covariances with the targets.
     """

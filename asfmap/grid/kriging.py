@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from asfmap.grid.blocks import Reduction
-from asfmap.grid.drift import Drift
-from asfmap.grid.kriging.cholesky import KrigingSolver
-from asfmap.grid.kriging.covariance import Covariance
-from asfmap.grid.kriging.likelihood import fit_covariance, prior_covariance
+from asfmap.gaussian.cholesky import KrigingSolver
+from asfmap.gaussian.covariance import Covariance
+from asfmap.gaussian.drift import Drift
+from asfmap.gaussian.likelihood import fit_covariance, prior_covariance
+from asfmap.gaussian.universal import ZeroMeanSolver
 from asfmap.grid.method import Method, Task
 from asfmap.grid.nodes import Grid
+from asfmap.grid.reduction import Reduction
 from asfmap.grid.sharpen import sharpen
 from asfmap.grid.thinning import ThinnedSolver, Thinning
 from asfmap.grid.tiles import TileLimits
-from asfmap.grid.universal import ZeroMeanSolver
 from asfmap.physics.geodesy import LocalPlane
 
 

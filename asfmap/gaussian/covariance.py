@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial.distance import cdist, squareform
 
-from asfmap.grid.blocks import Blocks
-from asfmap.grid.kriging.term import Term, decay
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.term import Term, decay
 from asfmap.parallel import computed_once
 from asfmap.units import to_ns
 

@@ -1,39 +1,18 @@
 """Reducing tracks to block means, each weighted by its independent samples."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from asfmap.grid.lines import held_out_groups
+from asfmap.gaussian.along_track import along_track_noise
+from asfmap.gaussian.blocks import Blocks, thinning_levels
+from asfmap.grid.holding_out import held_out_groups
 from asfmap.grid.nodes import Grid
 from asfmap.physics.geodesy import LocalPlane
-from asfmap.units import MAD_TO_SIGMA
 
 _BETWEEN_TRACKS_M = 1e7  # so that no error is shared between tracks
 _CLOSE_M = 150.0  # a twentieth of a wavelength, over which no real slope shows above the errors
-_LEAST_NOISE_US = 1e-4  # the last digit of a TOA log
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """Mean samples, one for each small cell that a ship passed through."""
-
-    lat: np.ndarray
-    lon: np.ndarray
-    points_m: np.ndarray  # (blocks, 2), on the survey's plane
-    asf_us: np.ndarray
-    noise_us2: np.ndarray  # the variance of the mean, from the scatter along the track
-    sailed_m: np.ndarray  # how far the ships had sailed; tracks lie far apart on this scale
-    group: np.ndarray  # the line or square that is held out together
-    level: np.ndarray  # blocks of level k or more thin the survey to one in 2^k × 2^k cells
-
-    def __len__(self) -> int:
-        return len(self.asf_us)
-
-    def __getitem__(self, which: np.ndarray) -> Self:
-        return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -104,48 +83,6 @@ def reduce_to_blocks(
     return Reduction(
         blocks, blocks.points_m, len(asf_us), size_m, held_out_by, noise_us, correlated
     )
-
-
-def along_track_noise(asf_us: np.ndarray) -> tuple[float, float]:
-    """The noise of one sample, and how many samples in a row count as one independent one.
-
-    Second differences take out the field's slope. Their variance rises with the lag until the
-    noise is uncorrelated, and then stays level until the field's curvature shows. Where there is
-    no level part, the scatter is the field itself, and the samples count as independent.
-    """
-    lags = [lag for lag in 2 ** np.arange(9) if len(asf_us) >= 20 * lag]
-    if not lags:
-        return max(float(np.std(asf_us)), _LEAST_NOISE_US), 1.0
-    variance, stride = [], 1 + len(asf_us) // 10_000
-    for lag in lags:
-        second = (
-            asf_us[: -2 * lag : stride] - 2 * asf_us[lag:-lag:stride] + asf_us[2 * lag :: stride]
-        )
-        variance.append(max(MAD_TO_SIGMA * np.median(np.abs(second)), _LEAST_NOISE_US) ** 2 / 6)
-    growth = np.divide(variance[1:], variance[:-1])
-    # Exponential correlation at most doubles the variance when the lag doubles.
-    field_shows = np.flatnonzero(growth > 2.2)
-    growth = growth[: field_shows[0] if len(field_shows) else None]
-    if len(growth) == 0 or growth.min() > 1.5:
-        return float(np.sqrt(variance[0])), 1.0
-    level = int(np.argmax(growth <= max(1.15, growth.min()))) + 1
-    # The share of the full variance seen at a lag is 1 − 4r/3 + r²/3, for correlation r there.
-    share = np.minimum(np.divide(variance[:level], variance[level]), 1)
-    correlation = 2 - np.sqrt(1 + 3 * share)
-    between = np.interp(np.arange(1, lags[level]), lags[: level + 1], np.append(correlation, 0))
-    return float(np.sqrt(variance[level])), float(1 + 2 * between.sum())
-
-
-def thinning_levels(i: np.ndarray, j: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Promote the best-sampled block of each 2 × 2 cells, then of each 4 × 4, and so on."""
-    level = np.zeros(len(i), int)
-    left = np.argsort(-weight, kind="stable")
-    while len(left) > 1:
-        shift = level[left[0]] + 1
-        cell = (i[left] >> shift) * (j.max() + 1) + (j[left] >> shift)
-        left = left[np.sort(np.unique(cell, return_index=True)[1])]
-        level[left] = shift
-    return level
 
 
 def _changes(labels: np.ndarray) -> np.ndarray:

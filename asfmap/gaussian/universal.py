@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from asfmap.grid.blocks import Blocks
-from asfmap.grid.drift import Drift
+from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.drift import Drift
 
 
 class ZeroMeanSolver(Protocol):
@@ -59,13 +59,13 @@ class UniversalFit:
         self._solver, self._blocks, self._drift = solver, blocks, drift
         residual_us = blocks.asf_us - drift.known_us
         # Centred, so that a column of 2 µs ± 5 ns is not mistaken for the constant.
-        self._centre = np.append(0, drift.columns[:, 1:].mean(axis=0)) * (not drift.settled)
-        self._mean_us = residual_us.mean() * (not drift.settled)
+        self._centre = np.append(0, drift.columns[:, 1:].mean(axis=0)) * (not drift.posterior)
+        self._mean_us = residual_us.mean() * (not drift.posterior)
         self._columns, residual_us = drift.columns - self._centre, residual_us - self._mean_us
         self._weighed = solver.weigh(np.column_stack([residual_us, drift.known_us, self._columns]))
         self._weighed_columns = self._weighed[:, 2:]
-        if drift.settled:
-            self.coefficients, self.covariance = drift.settled
+        if drift.posterior:
+            self.coefficients, self.covariance = drift.posterior
         else:
             normal = self._columns.T @ self._weighed_columns + np.diag(drift.precision)
             self.covariance = np.linalg.inv(normal)
@@ -92,10 +92,10 @@ class UniversalFit:
         )
         columns = drift.columns - self._centre
         unresolved = columns - estimates[:, 1:]
-        doubt = self.covariance + np.eye(columns.shape[1]) * np.square(drift.local_sigma)
+        covariance = self.covariance + np.eye(columns.shape[1]) * np.square(drift.local_sigma)
         return (
             drift.known_us + self._mean_us + columns @ self.coefficients + estimates[:, 0],
-            np.maximum(variance_us2, 0) + (unresolved @ doubt * unresolved).sum(axis=1),
+            np.maximum(variance_us2, 0) + (unresolved @ covariance * unresolved).sum(axis=1),
         )
 
     def held_out(self, wanted: np.ndarray, every: int = 1) -> HeldOut:
@@ -103,7 +103,7 @@ class UniversalFit:
         result = HeldOut.unknown(len(self._blocks))
         ones = self._weighed_columns[:, 0]
         plain = np.column_stack([self._weighed[:, :2].sum(axis=1), self._weighed[:, 1]])
-        plain[:, 1] += self._weighed_columns @ (self.coefficients * self._drift.excused)
+        plain[:, 1] += self._weighed_columns @ (self.coefficients * self._drift.is_nuisance)
         plain -= np.outer(ones, plain.sum(axis=0) / ones.sum())
         labels, sizes = np.unique(self._blocks.group[wanted], return_counts=True)
         for label in labels[np.argsort(-sizes, kind="stable")][::every]:
@@ -122,5 +122,5 @@ class UniversalFit:
 
     def _explained(self, which: np.ndarray | slice) -> np.ndarray:
         """What fitting the drift to these same blocks takes from K⁻¹."""
-        weighed = self._weighed_columns[which] * (not self._drift.settled)
+        weighed = self._weighed_columns[which] * (not self._drift.posterior)
         return weighed @ self.covariance @ weighed.T
