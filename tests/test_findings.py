@@ -4,18 +4,18 @@ import json
 import logging
 import re
 import threading
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import asfmap
-from asfmap.findings import Code, warn
+from asfmap.findings import Code
 from asfmap.logs.file_notes import FileNote
-from asfmap.samples import pipeline
+from asfmap.physics.coast import Box
+from asfmap.samples.arithmetic.stretches import reduce_tracks
 from asfmap.samples.joint import series
-from asfmap.survey import coastline
+from asfmap.survey.coastline import Coastline
 from tests.simulate import Simulation, lawnmower
 
 NO_DELAY = "no receiver_delay_us for B"
@@ -56,17 +56,18 @@ def test_every_command_opens_the_ground_files(tmp_path, run):
     assert len(checked["logs"]) == 3  # it went on after the problem
 
 
-def test_runs_in_threads_keep_their_own_findings(tmp_path, monkeypatch):
+def test_runs_in_threads_keep_their_own_findings(tmp_path, request):
     folders = [survey(tmp_path / "one", "AC"), survey(tmp_path / "two", "AB")]
-    together, read = threading.Barrier(2, timeout=60), pipeline._read_tracks
+    together, logger = threading.Barrier(2, timeout=60), logging.getLogger("asfmap.findings")
 
-    def read_together(file, intake):
-        together.wait()  # both runs are now under way
-        warn(Code.CUT_SHORT, f"{file.source} is cut short.")
+    def wait_for_the_other(record):  # so each run warns while both are under way
         together.wait()
-        return read(file, intake)
 
-    monkeypatch.setattr(pipeline, "_read_tracks", read_together)
+    logger.addFilter(wait_for_the_other)
+    request.addfinalizer(lambda: logger.removeFilter(wait_for_the_other))
+    for folder in folders:  # a second warning, from the logs, keeps each run open for the first
+        with (folder / "day.nmea").open("a") as file:
+            file.write("$GPGGA,broken*00\n" * 20)
     with ThreadPoolExecutor(2) as pool:
         results = list(pool.map(asfmap.check, folders))
     for folder, result in zip(folders, results, strict=True):
@@ -90,16 +91,14 @@ def test_the_words_for_a_format_do_not_change_the_screening(tmp_path, monkeypatc
 
 
 def test_a_map_reads_the_coastline_and_reduces_its_tracks_once(tmp_path, monkeypatch):
-    calls = Counter()
-
-    def count(module, name):
-        function = getattr(module, name)
-        monkeypatch.setattr(module, name, lambda *given: calls.update([name]) or function(*given))
-
-    count(coastline, "_read_polygons")
-    count(series, "reduce_tracks")
+    Coastline().land(Box(0, 0, 1, 1))  # so that the cache exists
+    opened, reduced, open_path = [], [], Path.open
+    monkeypatch.setattr(
+        Path, "open", lambda path, *a, **k: opened.append(path.name) or open_path(path, *a, **k)
+    )
+    monkeypatch.setattr(series, "reduce_tracks", lambda *a: reduced.append(a) or reduce_tracks(*a))
     asfmap.make_map(survey(tmp_path), out=tmp_path / "out", report=False)
-    assert calls == {"_read_polygons": 1, "reduce_tracks": 1}
+    assert sum(name.startswith("coastline") for name in opened) == len(reduced) == 1
 
 
 def test_the_manual_lists_every_code_with_its_severity():

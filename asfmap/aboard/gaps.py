@@ -13,7 +13,7 @@ from asfmap.physics.geodesy import LocalPlane, wrap_longitude
 from asfmap.samples.arithmetic.navigation import path_m
 from asfmap.samples.coverage import span
 from asfmap.samples.epochs import runs, to_seconds
-from asfmap.samples.results import Samples
+from asfmap.samples.sample_set import SampleSet
 
 _PROBE_STEP_M = 50.0
 _SAMPLE_REACH_M = 250.0  # half a cell: a sample this near serves as well as one on the track
@@ -64,9 +64,9 @@ def sailed_lines(track: TrackLogs) -> list[np.ndarray]:
     return lines
 
 
-def find_gaps(tracks: list[TrackLogs], samples: Samples) -> list[Gap]:
+def find_gaps(tracks: list[TrackLogs], samples: SampleSet) -> list[Gap]:
     """Where the ship has been since its TOA log began, and some transmitter has no sample near."""
-    table, plane = samples.table, LocalPlane.around(*samples.kept_positions())
+    table, plane = samples.measurements, LocalPlane.around(*samples.kept_positions())
     points_m = plane.project(table["lat"], table["lon"])
     trees = {
         id: KDTree(points_m[table[f"flag_{id}"].isin(_PERMANENT_FLAGS) & table["lat"].notna()])

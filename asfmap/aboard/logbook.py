@@ -16,7 +16,7 @@ from asfmap.logs.toa import read_toa
 from asfmap.samples.arithmetic.correction import MAX_AGE_S
 from asfmap.samples.coverage import logged_minutes_s, within
 from asfmap.samples.epochs import to_seconds
-from asfmap.survey.schema import SurveyFile, Track
+from asfmap.survey.schema import SurveyFile, TrackEntry
 
 _COVERED = 0.9  # of a track's minutes; a station's log with less is not aboard, or is old
 
@@ -47,7 +47,7 @@ class LogState:
 class TrackLogs:
     """A track's two logs. They are the same one if the TOA log holds the positions."""
 
-    entry: Track
+    entry: TrackEntry
     toa: LogState
     positions: LogState
 

@@ -13,7 +13,7 @@ from asfmap.gaussian.along_track import along_track_noise
 from asfmap.samples.arithmetic import screening
 from asfmap.samples.arithmetic.false_values import frozen_values
 from asfmap.samples.epochs import Flag, columns
-from asfmap.samples.tracks import Measurement
+from asfmap.samples.toa_tracks import Measurement
 from asfmap.survey.schema import Screening
 
 RECENT_S = 1800.0

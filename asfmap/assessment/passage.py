@@ -12,7 +12,7 @@ from asfmap.maps.handover import FIX_TRANSMITTERS, NO_MAP, PROBE_M, Coverage, ch
 from asfmap.physics.geodesy import range_and_bearing, wrap_longitude
 from asfmap.samples.arithmetic.correction import MAX_AGE_S
 from asfmap.samples.epochs import columns, to_seconds
-from asfmap.samples.results import Voyage
+from asfmap.samples.voyages import Voyage
 
 _STEADYING_EPOCHS = 9  # the median of this many fixes outlasts a spike of four
 _EPOCHS_AT_ONCE = 2000

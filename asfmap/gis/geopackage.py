@@ -18,7 +18,7 @@ from asfmap.maps.dataset import basis_of, box_of, grid_of
 from asfmap.physics.coast import Box, clip, dissolve, polygon_parts
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.progress import tracked
-from asfmap.samples.results import Samples
+from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
 from asfmap.survey.coastline import FULL_CREDIT
 
@@ -35,14 +35,14 @@ _Features = tuple[
 def write_geopackage(
     path: Path,
     dataset: xr.Dataset,
-    samples: Samples | None,
+    samples: SampleSet | None,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
 ) -> dict[str, str]:
     """Write the layers, in the map's longitudes, and give each one's kind of geometry."""
     kinds: dict[str, str] = {}
     counts: dict[str, int] = {}
-    table = samples.table if samples else pd.DataFrame()
+    table = samples.measurements if samples else pd.DataFrame()
     rest = table[1:] if len(table) > _MOST_INDEXED else table[:0]
     try:
         for layer, kind, rows, geometry in _parts(dataset, samples, len(rest), tracks, land):
@@ -75,7 +75,7 @@ def write_geopackage(
 
 def _parts(
     dataset: xr.Dataset,
-    samples: Samples | None,
+    samples: SampleSet | None,
     left_out: int,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
@@ -91,7 +91,7 @@ def _parts(
         return layer, "Point", table.assign(**times), geometry
 
     if samples:
-        yield points("samples", samples.table[: len(samples.table) - left_out])
+        yield points("samples", samples.measurements[: len(samples.measurements) - left_out])
         geometry = np.array(list(tracks.values()), dtype=object)
         yield (
             "tracks",
@@ -148,7 +148,7 @@ def _simplified(land: np.ndarray, box: Box) -> np.ndarray:
     return polygon_parts(shapely.simplify(land, _DETAIL * side_deg, preserve_topology=False))
 
 
-def _disturbance_table(samples: Samples) -> pd.DataFrame:
+def _disturbance_table(samples: SampleSet) -> pd.DataFrame:
     types = {"name": str, "declared": bool, "passes": int} | {
         f"peak_{id}": float for id in samples.basis.ids
     }

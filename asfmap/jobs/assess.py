@@ -19,8 +19,8 @@ from asfmap.jobs.opening import MapSource, open_any
 from asfmap.jobs.running import running
 from asfmap.maps.dataset import basis_of, identity_of
 from asfmap.maps.handover import FIX_TRANSMITTERS
-from asfmap.samples.pipeline import build_voyages
-from asfmap.samples.voyage import station_of
+from asfmap.samples.voyage_basis import station_of
+from asfmap.samples.voyages import build_voyages
 from asfmap.service import ServiceLevel
 from asfmap.storage.atomic import check_folder
 from asfmap.storage.csv_writer import write_csv

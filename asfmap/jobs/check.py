@@ -8,9 +8,9 @@ from asfmap.findings import Code, Finding, Severity, findings_to_json
 from asfmap.jobs.running import running
 from asfmap.physics.coast import Box
 from asfmap.samples.coverage import span, within
-from asfmap.samples.intake import Entry, Intake
+from asfmap.samples.inventory import Inventory, LogSummary
 from asfmap.samples.pipeline import examine
-from asfmap.samples.results import Samples
+from asfmap.samples.sample_set import SampleSet
 from asfmap.survey.loading import SurveySource, load_survey
 from asfmap.survey.surroundings import check_reach
 
@@ -40,44 +40,44 @@ def check(survey: SurveySource) -> dict[str, Any]:
     >>> result["ok"], result["findings"]["flags"]["9930M"]["spike"]
     (True, 2)
     """
-    intake, samples = Intake(), None
-    with running() as findings, intake.problems.collect():
-        loaded = load_survey(survey, intake.problems)
-        if samples := examine(loaded, intake):
+    inventory, samples = Inventory(), None
+    with running() as findings, inventory.problems.collect():
+        loaded = load_survey(survey, inventory.problems)
+        if samples := examine(loaded, inventory):
             check_reach(samples.basis.transmitters, *_corners(samples), loaded.file.source)
-    problems = intake.problems.messages
+    problems = inventory.problems.messages
     errors = [Finding(Code.BAD_INPUT, Severity.ERROR, message) for message in problems]
     return {
         "ok": not problems,
         "problems": problems,
         **findings_to_json([*errors, *findings]),
-        "logs": [_describe(entry) for entry in intake.entries],
-        "overlap": _overlaps(intake.entries),
+        "logs": [_describe(log) for log in inventory.logs],
+        "overlap": _overlaps(inventory.logs),
         "findings": samples.to_json() if samples and not problems else None,
     }
 
 
-def _corners(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+def _corners(samples: SampleSet) -> tuple[np.ndarray, np.ndarray]:
     west, south, east, north = Box.around(*samples.kept_positions())
     return np.repeat([south, north], 2), np.tile([west, east], 2)
 
 
-def _describe(entry: Entry) -> dict[str, Any]:
-    start, end = span(entry.minutes_s) if len(entry.minutes_s) else (None, None)
-    counts = {"values": entry.values, "qualities": entry.qualities}
+def _describe(log: LogSummary) -> dict[str, Any]:
+    start, end = span(log.minutes_s) if len(log.minutes_s) else (None, None)
+    counts = {"values": log.values, "qualities": log.qualities}
     return {
-        "track": entry.track,
-        "key": entry.key,
+        "track": log.track,
+        "key": log.key,
         "start": start,
         "end": end,
         **{key: value for key, value in counts.items() if value is not None},
-        "files": [note.to_json() for note in entry.files],
+        "files": [note.to_json() for note in log.files],
     }
 
 
-def _overlaps(entries: list[Entry]) -> dict[str, dict[str, float | None]]:
+def _overlaps(logs: list[LogSummary]) -> dict[str, dict[str, float | None]]:
     """The share of each TOA log's minutes that its positions and the station cover."""
-    minutes_s = {(entry.track, entry.key): entry.minutes_s for entry in entries}
+    minutes_s = {(log.track, log.key): log.minutes_s for log in logs}
 
     def share(ship_s: np.ndarray, other_s: np.ndarray | None) -> float | None:
         if other_s is None or not len(other_s):

@@ -18,7 +18,7 @@ from asfmap.grid.textbook import Textbook
 from asfmap.jobs.workers import workers
 from asfmap.parallel import release_memory
 from asfmap.physics.propagation import Propagation
-from asfmap.samples.results import Samples
+from asfmap.samples.sample_set import SampleSet
 from asfmap.survey.loading import Survey
 from asfmap.survey.surroundings import check_reach
 
@@ -43,7 +43,7 @@ class Settings:
 
 
 def make_layers(
-    samples: Samples, region: Region, settings: Settings, survey: Survey, scheduler: str | None
+    samples: SampleSet, region: Region, settings: Settings, survey: Survey, scheduler: str | None
 ) -> tuple[dict[str, Layer], Basis]:
     if not settings.gridder.knows_its_error and settings.drift == "groundwave":
         survey.surroundings.keeps_traces = True  # the default method needs them again
@@ -60,10 +60,10 @@ def make_layers(
 
 
 def _signals(
-    samples: Samples, region: Region, settings: Settings, survey: Survey
+    samples: SampleSet, region: Region, settings: Settings, survey: Survey
 ) -> tuple[dict[str, Signal], Basis]:
     """What to grid for each transmitter that has samples in the region, and their basis."""
-    table, method = samples.table, settings.gridder
+    table, method = samples.measurements, settings.gridder
     lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
     near = region.is_shaped_by(lat, lon)
     signals = {}
@@ -118,7 +118,7 @@ def _choose_drift(transmitter: Transmitter, settings: Settings) -> str:
     return settings.drift
 
 
-def describe_layers(layers: dict[str, Layer], samples: Samples) -> dict[str, dict[str, Any]]:
+def describe_layers(layers: dict[str, Layer], samples: SampleSet) -> dict[str, dict[str, Any]]:
     models = {}
     for id, layer in layers.items():
         models[id] = describe_layer(layer)

@@ -24,7 +24,7 @@ from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import MICROSECONDS, grid_of, new_map
 from asfmap.maps.survey_errors import add_common_sigma, add_level_doubts, cover_disturbances
 from asfmap.samples.pipeline import build_samples
-from asfmap.samples.results import Samples
+from asfmap.samples.sample_set import SampleSet
 from asfmap.storage.atomic import check_folder
 from asfmap.survey.gis_files import AreaSource, read_area
 from asfmap.survey.loading import Survey, SurveySource, load_survey
@@ -142,7 +142,7 @@ def make_map(
 
 def grid_samples(
     survey: Survey,
-    samples: Samples,
+    samples: SampleSet,
     area: shapely.Geometry | None,
     settings: Settings,
     scheduler: str | None = None,
@@ -155,14 +155,14 @@ def grid_samples(
         region.grid,
         basis,
         *(np.array([getattr(layer, name) for layer in layers.values()]) for name in _LAYERS),
-        **identity(survey.file, samples.table["time"].max()),
+        **identity(survey.file, samples.measurements["time"].max()),
     )
-    dataset = add_level_doubts(dataset, samples.levelling.doubts)
+    dataset = add_level_doubts(dataset, samples.level_uncertainties)
     dataset = coarsen(dataset, settings.spacing_m, cover=region.asked)
     if region.coarseness > 1:
         dataset = _with_exact_survey(dataset, layers, region)
     dataset = cover_disturbances(dataset, samples.disturbances)
-    dataset = add_common_sigma(dataset, samples.levelling.doubts)
+    dataset = add_common_sigma(dataset, samples.level_uncertainties)
     dataset = _annotate(dataset, settings.method, models)
     land = _judge_land(dataset, samples, survey)
     warn_of_far_water(dataset, land)
@@ -197,7 +197,7 @@ def check_settings(
     )
 
 
-def _region(samples: Samples, area: shapely.Geometry | None, settings: Settings) -> Region:
+def _region(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> Region:
     if area is not None:
         return Region.of_area(area, settings.spacing_m, settings.margin_m)
     return Region.around(*samples.kept_positions(), settings.spacing_m, settings.margin_m)
@@ -210,11 +210,11 @@ def _with_exact_survey(dataset: xr.Dataset, layers: dict[str, Layer], region: Re
     return dataset.assign(surveyed=dataset["surveyed"].copy(data=present & surveyed))
 
 
-def _judge_land(dataset: xr.Dataset, samples: Samples, survey: Survey) -> np.ndarray:
+def _judge_land(dataset: xr.Dataset, samples: SampleSet, survey: Survey) -> np.ndarray:
     """The land to draw: none if the survey itself is on land, where it would hide the map."""
     land, is_land = land_around(survey.surroundings, dataset)
     lat, lon = (
-        axis[:: 1 + len(samples.table) // _LAND_PROBES] for axis in samples.kept_positions()
+        axis[:: 1 + len(samples.measurements) // _LAND_PROBES] for axis in samples.kept_positions()
     )
     on_grid = grid_of(dataset).corners(lat, lon)[1].any(axis=1)
     if not on_grid.any():

@@ -26,7 +26,7 @@ from asfmap.maps.loss import ErrorMeasure
 from asfmap.maps.netcdf import write_netcdf
 from asfmap.physics.coast import LandMask
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
-from asfmap.samples.results import Samples
+from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
 from asfmap.storage.staging import sha256, staging
 from asfmap.survey.schema import SurveyFile
@@ -76,7 +76,7 @@ class Outputs:
 
     dataset: xr.Dataset
     survey: SurveyFile
-    samples: Samples | None
+    samples: SampleSet | None
     land: np.ndarray
     facts: dict[str, Any]
     findings: list[Finding]
@@ -86,7 +86,7 @@ class Outputs:
         """Write every file, or leave the folder as it was."""
         log.info(f"Writing {folder}")
         centre_lon = grid_of(self.dataset).centre[1]
-        tracks = track_lines(self.samples.table, centre_lon) if self.samples else {}
+        tracks = track_lines(self.samples.measurements, centre_lon) if self.samples else {}
         with staging(folder, "map") as stage:
             write_netcdf(self.dataset, stage / "map.nc")
             write_band_names(self.dataset, stage / "map.nc")

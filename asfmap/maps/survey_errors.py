@@ -12,13 +12,13 @@ from asfmap.maps.dataset import MICROSECONDS, basis_of, grid_of
 from asfmap.maps.peaks import points_in, raise_sigma
 from asfmap.physics.geodesy import LocalPlane
 from asfmap.samples.arithmetic.disturbances import Disturbance
-from asfmap.samples.joint.levelling import LevelDoubt
+from asfmap.samples.joint.levelling import LevelUncertainty
 
 _NEAREST = 8  # stretches: a few on each pass of a fairway
 _COARSE_NODES = 150  # along one side
 
 
-def level_variance_us2(doubt: LevelDoubt, grid: Grid) -> np.ndarray:
+def level_variance_us2(doubt: LevelUncertainty, grid: Grid) -> np.ndarray:
     """What levelling leaves unknown, at each node: as on the passes nearest to it."""
     plane = LocalPlane(*grid.centre)
     tree = KDTree(plane.project(doubt.lat, doubt.lon))
@@ -34,18 +34,18 @@ def level_variance_us2(doubt: LevelDoubt, grid: Grid) -> np.ndarray:
     return ndimage.zoom(coarse_us2, np.divide(grid.shape, shape), order=1, mode="nearest")
 
 
-def add_level_doubts(dataset: xr.Dataset, doubts: Sequence[LevelDoubt]) -> xr.Dataset:
+def add_level_doubts(dataset: xr.Dataset, doubts: Sequence[LevelUncertainty]) -> xr.Dataset:
     """Add the levels that no survey can see."""
     grid, ids = grid_of(dataset), basis_of(dataset).ids
     variance_us2 = dataset["sigma"].values.astype(float) ** 2
     for doubt in doubts:
-        variance_us2[np.isin(ids, doubt.ids)] += level_variance_us2(doubt, grid)
+        variance_us2[np.isin(ids, doubt.id or ids)] += level_variance_us2(doubt, grid)
     return _with_sigma(dataset, np.sqrt(variance_us2))
 
 
-def add_common_sigma(dataset: xr.Dataset, doubts: Sequence[LevelDoubt]) -> xr.Dataset:
+def add_common_sigma(dataset: xr.Dataset, doubts: Sequence[LevelUncertainty]) -> xr.Dataset:
     """Say how much of sigma is the ship's clock, which is alike for all and so moves no fix."""
-    clock = next((doubt for doubt in doubts if doubt.is_clock), None)
+    clock = next((doubt for doubt in doubts if doubt.id is None), None)
     if clock is None:
         return dataset
     common_us = np.sqrt(level_variance_us2(clock, grid_of(dataset)))

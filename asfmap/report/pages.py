@@ -16,7 +16,7 @@ from asfmap.physics.coast import Box
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.report import map_figures, voyage_figures
 from asfmap.report.figures import Chart, embed
-from asfmap.samples.results import Samples
+from asfmap.samples.sample_set import SampleSet
 from asfmap.survey.coastline import FULL_CREDIT
 from asfmap.units import format_length
 
@@ -59,7 +59,7 @@ templates.globals = {**templates.globals, "version": __version__, "credit": FULL
 
 def map_report(
     dataset: xr.Dataset,
-    samples: Samples | None,
+    samples: SampleSet | None,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     summary: dict[str, Any],
@@ -84,8 +84,8 @@ def map_report(
             map_figures.against_limit(chart, dataset[name], limit_m, label)
         )
     if samples:
-        figures["rejected"] = embed(map_figures.rejected(chart, samples.table, ids))
-        clock = samples.levelling.clock
+        figures["rejected"] = embed(map_figures.rejected(chart, samples.measurements, ids))
+        clock = samples.clock
         figures["clock"] = clock is not None and embed(map_figures.clock(clock))
         figures["fits"] = {
             id: embed(map_figures.weather_and_variogram(samples.temporal, id, model["variogram"]))

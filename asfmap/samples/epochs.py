@@ -1,14 +1,14 @@
-"""What the samples stage works on: epochs, their flags, and the outings that they belong to."""
+"""What the samples stage works on: epochs, their flags, and the tracks that they belong to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from asfmap.survey.schema import Track
+from asfmap.survey.schema import TrackEntry
 
 
 class Flag(IntEnum):
@@ -67,22 +67,27 @@ def runs(labels: np.ndarray) -> list[slice]:
 
 
 @dataclass(frozen=True)
-class Outing:
-    """One track of the result, and where it came from. A samples table may hold many."""
+class Track:
+    """The samples of one ship on one outing, with the entry of ``survey.toml`` that gave them."""
 
     name: str
-    entry: Track
+    entry: TrackEntry
     qualities: dict[str, int] = field(default_factory=dict)  # how many fixes had each
     unknown_codes: frozenset[str] = frozenset()  # of quality, in its position logs
     shift_s: float = 0.0  # by which its TOA log both starts and ends after its position log
 
 
-@dataclass
+@dataclass(frozen=True)
 class Epochs:
-    """Samples being worked on. Each track's rows are together, in sailing order."""
+    """Samples on their way through the stages. Each track's rows are together, in sailing order.
 
+    The arrays are read-only. A stage returns new epochs, which share the arrays that it left alone.
+    """
+
+    ids: list[str]  # of the transmitters
+    tracks: tuple[Track, ...]
     time: np.ndarray
-    track: np.ndarray  # an index into the list of outings
+    track: np.ndarray  # an index into `tracks`
     lat: np.ndarray
     lon: np.ndarray
     located: np.ndarray  # whether the position is good enough to use
@@ -92,12 +97,45 @@ class Epochs:
     flags: np.ndarray
     cycles: np.ndarray  # whole cycles taken off asf_us
 
-    @classmethod
-    def join(cls, parts: Sequence["Epochs"]) -> "Epochs":
-        """One after the other."""
-        if len(parts) == 1:
-            return parts[0]
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+    def __post_init__(self) -> None:
+        for values in self._arrays().values():
+            values.flags.writeable = False
+
+    def _arrays(self) -> dict[str, Any]:
+        given = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: values for name, values in given.items() if isinstance(values, np.ndarray)}
+
+    def __len__(self) -> int:
+        return len(self.track)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Epochs":
-        return Epochs(*(getattr(self, f.name)[rows] for f in fields(self)))
+        return replace(self, **{name: values[rows] for name, values in self._arrays().items()})
+
+    @classmethod
+    def join(cls, several: Sequence["Epochs"]) -> "Epochs":
+        """One after the other, with the tracks of all."""
+        if len(several) == 1:
+            return several[0]
+        arrays = {
+            name: np.concatenate([getattr(each, name) for each in several])
+            for name in several[0]._arrays()
+        }
+        earlier_tracks = np.cumsum([0, *(len(each.tracks) for each in several[:-1])])
+        arrays["track"] += np.repeat(earlier_tracks, [len(each) for each in several])
+        tracks = tuple(track for each in several for track in each.tracks)
+        return cls(several[0].ids, tracks, **arrays)
+
+    @property
+    def kept(self) -> np.ndarray:
+        """True for each sample with no flag."""
+        return self.flags == Flag.KEPT
+
+    @property
+    def track_names(self) -> list[str]:
+        return [track.name for track in self.tracks]
+
+    def flagged(self, where: np.ndarray, flag: Flag) -> "Epochs":
+        """The same epochs, with a flag on those samples in `where` that had none."""
+        flags = self.flags.copy()
+        mark(flags, where, flag)
+        return replace(self, flags=flags)

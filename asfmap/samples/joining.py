@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from asfmap.findings import Code, warn
-from asfmap.samples.epochs import Epochs, Outing
-
-Part = tuple[list[Outing], Epochs]
+from asfmap.samples.epochs import Epochs, Track
 
 
 def fingerprints(time: pd.Series | np.ndarray, values: np.ndarray, *more: np.ndarray) -> np.ndarray:
@@ -18,46 +16,48 @@ def fingerprints(time: pd.Series | np.ndarray, values: np.ndarray, *more: np.nda
     return np.where(np.isfinite(values).any(axis=1), hashes, 0)
 
 
-def join_tracks(parts: Sequence[Part]) -> tuple[list[Outing], Epochs, np.ndarray]:
-    """All entries as one, with an epoch that several hold used once; and which were repeats.
+def join_entries(entries: Sequence[Epochs]) -> tuple[Epochs, np.ndarray]:
+    """The epochs of all entries, with each repeated one used once; and which rows were repeats."""
+    epochs = Epochs.join(entries)
+    entry = np.repeat(np.arange(len(entries)), [len(each) for each in entries])
+    repeat = _find_repeats(epochs, entry)
+    if repeat.any():
+        epochs = epochs[~repeat]
+        warn(
+            Code.REPEATED_EPOCHS,
+            f"{repeat.sum():,} epochs are repeated in the logs, and are used once.",
+        )
+    used, track = np.unique(epochs.track, return_inverse=True)
+    tracks = _named_apart([epochs.tracks[code] for code in used])
+    return replace(epochs, tracks=tracks, track=track), repeat
 
-    Two ships never log the same TOAs at the same time, so both of theirs stay.
-    """
-    outings: list[Outing] = []
-    for found, part in parts:
-        part.track += len(outings)
-        outings += found
-    epochs = Epochs.join([part for _, part in parts])
-    entry = np.repeat(np.arange(len(parts)), [len(part.track) for _, part in parts])
+
+def _find_repeats(epochs: Epochs, entry: np.ndarray) -> np.ndarray:
+    """Two ships never log the same TOAs at the same time, so both of theirs stay."""
     # Of two copies, the one with a position is kept.
     order = np.argsort(~epochs.located, kind="stable")
     codes = pd.factorize(epochs.fingerprint[order])[0]
     first = np.empty(len(order), int)
     first[order] = order[~pd.Series(codes).duplicated().to_numpy()][codes]
     # Without times, equal rows of one table may be a ship at rest.
-    repeat = (entry[first] != entry) | (~np.isnat(epochs.time) & (first != np.arange(len(first))))
+    is_later_copy = first != np.arange(len(first))
+    repeat = (entry[first] != entry) | (~np.isnat(epochs.time) & is_later_copy)
     silent = epochs.fingerprint == 0
     repeat &= ~silent
-    if repeat.any():
+    if repeat.any():  # a track that is a copy goes whole, with its epochs that have no value
         others = np.bincount(epochs.track, ~repeat & ~silent)
         repeat |= silent & (others == 0)[epochs.track] & np.isin(epochs.track, epochs.track[repeat])
-        epochs = epochs[~repeat]
-        warn(
-            Code.REPEATED_EPOCHS,
-            f"{repeat.sum():,} epochs are repeated in the logs, and are used once.",
-        )
-    used, epochs.track = np.unique(epochs.track, return_inverse=True)
-    return _named_apart([outings[code] for code in used]), epochs, repeat
+    return repeat
 
 
-def _named_apart(outings: list[Outing]) -> list[Outing]:
+def _named_apart(tracks: list[Track]) -> tuple[Track, ...]:
     """Two tables may use the same labels for different tracks."""
-    taken: set[str] = set()
+    used_names: set[str] = set()
     named = []
-    for outing in outings:
-        name = outing.name
-        while name in taken:
-            name = f"{outing.entry.name}/{name}"
-        taken.add(name)
-        named.append(replace(outing, name=name))
-    return named
+    for track in tracks:
+        name = track.name
+        while name in used_names:
+            name = f"{track.entry.name}/{name}"
+        used_names.add(name)
+        named.append(replace(track, name=name))
+    return tuple(named)

@@ -1,13 +1,13 @@
 """Counting what was flagged, and saying so where it matters."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from asfmap.errors import InputError, name_some
 from asfmap.findings import Code, Severity, warn
-from asfmap.samples.epochs import FLAG_NAMES, Epochs, Flag, Outing
+from asfmap.samples.epochs import FLAG_NAMES, Epochs, Flag, Track
 from asfmap.samples.statistics import FlagCounts, by_name
 
 _MAX_LOSS = 0.25  # of a track's samples; any outing loses a few per cent
@@ -46,8 +46,9 @@ def count_qualities(positions: pd.DataFrame) -> dict[str, int]:
     return {str(name): int(n) for name, n in positions.quality.value_counts().items() if n}
 
 
-def _tally(epochs: Epochs, tracks: int) -> np.ndarray:
+def _tally(epochs: Epochs) -> np.ndarray:
     """Counts by transmitter, track and flag."""
+    tracks = len(epochs.tracks)
     counts = [
         np.bincount(epochs.track * len(Flag) + flags, minlength=tracks * len(Flag))
         for flags in epochs.flags.T
@@ -55,33 +56,31 @@ def _tally(epochs: Epochs, tracks: int) -> np.ndarray:
     return np.reshape(counts, (-1, tracks, len(Flag)))
 
 
-def count_flags(
-    epochs: Epochs, outings: list[Outing], ids: list[str]
-) -> tuple[dict[str, FlagCounts], dict[str, dict[str, FlagCounts]]]:
-    """Samples by flag: for each transmitter, and for each track and transmitter."""
-    counts = _tally(epochs, len(outings))
+def count_flags(epochs: Epochs) -> tuple[dict[str, FlagCounts], dict[str, dict[str, FlagCounts]]]:
+    """SampleSet by flag: for each transmitter, and for each track and transmitter."""
+    counts, ids = _tally(epochs), epochs.ids
     return {id: by_name(counts[k].sum(axis=0)) for k, id in enumerate(ids)}, {
-        outing.name: {id: by_name(counts[k, code]) for k, id in enumerate(ids)}
-        for code, outing in enumerate(outings)
+        track.name: {id: by_name(counts[k, code]) for k, id in enumerate(ids)}
+        for code, track in enumerate(epochs.tracks)
     }
 
 
-def count_slips(epochs: Epochs, ids: list[str]) -> dict[str, int]:
+def count_slips(epochs: Epochs) -> dict[str, int]:
     """The kept samples that were moved by whole cycles."""
     repaired = ((epochs.cycles != 0) & (epochs.flags == Flag.KEPT)).sum(axis=0)
-    return dict(zip(ids, repaired.tolist(), strict=True))
+    return dict(zip(epochs.ids, repaired.tolist(), strict=True))
 
 
-def report_losses(epochs: Epochs, outings: list[Outing], ids: list[str], where: str) -> None:
+def check_losses(epochs: Epochs, where: str) -> None:
     """Warn of each large loss of samples, and refuse a survey that has none left."""
-    counts = _tally(epochs, len(outings))
+    counts, ids, tracks = _tally(epochs), epochs.ids, epochs.tracks
     if not counts[..., Flag.KEPT].any():
         lost = counts.sum(axis=(0, 1))
         lost[Flag.NOT_HEARD] = lost[Flag.NOT_HEARD] == lost.sum()  # the cause only if it is alone
         cause = Flag(int(np.argmax(lost)))
         raise InputError(
             f"{where}: no sample is left; most are flagged {FLAG_NAMES[cause]}. "
-            + _remedy(cause, outings)
+            + _remedy(cause, tracks)
         )
     losses: dict[tuple[Flag, tuple[int, ...]], list[str]] = {}
     for id, by_track in zip(ids, counts, strict=True):
@@ -98,12 +97,12 @@ def report_losses(epochs: Epochs, outings: list[Outing], ids: list[str], where: 
             codes = tuple(np.flatnonzero(heavy & (causes == cause)).tolist())
             losses.setdefault((Flag(cause), codes), []).append(id)
     for (cause, codes), lost_ids in losses.items():
-        chosen = [outings[code] for code in codes]
+        chosen = [tracks[code] for code in codes]
         lost = counts[np.ix_([ids.index(id) for id in lost_ids], list(codes))]
         warn(
             Code.SAMPLES_LOST,
             f"{1 - lost[..., Flag.KEPT].sum() / lost.sum():.0%} of the samples of "
-            f"{', '.join(lost_ids)} in {name_some([outing.name for outing in chosen])} are left "
+            f"{', '.join(lost_ids)} in {name_some([track.name for track in chosen])} are left "
             f"out, most as {FLAG_NAMES[cause]}. {_remedy(cause, chosen)}",
         )
     _report_totals(counts.sum(axis=1), ids)
@@ -132,15 +131,15 @@ def _report_totals(counts: np.ndarray, ids: list[str]) -> None:
         )
 
 
-def _remedy(cause: Flag, outings: list[Outing]) -> str:
-    return describe_qualities(outings) if cause == Flag.POSITION_QUALITY else _REMEDIES[cause]
+def _remedy(cause: Flag, tracks: Sequence[Track]) -> str:
+    return describe_qualities(tracks) if cause == Flag.POSITION_QUALITY else _REMEDIES[cause]
 
 
-def describe_qualities(outings: list[Outing]) -> str:
+def describe_qualities(tracks: Sequence[Track]) -> str:
     """Which qualities of fix were found, and how to accept them."""
-    found = pd.DataFrame([outing.qualities for outing in outings]).sum()
+    found = pd.DataFrame([track.qualities for track in tracks]).sum()
     listed = ", ".join(f"{quality} ({count:,.0f})" for quality, count in found.items())
-    codes = frozenset[str]().union(*(outing.unknown_codes for outing in outings))
+    codes = frozenset[str]().union(*(track.unknown_codes for track in tracks))
     unknown = (
         f"These codes are not known: {name_some([code[:40] for code in sorted(codes)])}. "
         if codes

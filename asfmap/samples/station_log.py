@@ -101,10 +101,10 @@ class StationLog:
     def weather(self, nominal_us: dict[str, float]) -> TemporalAsf:
         """The temporal ASF around the tracks, screened as a ship's samples are."""
         time, temporal_us, snr_db = self._near_ship(nominal_us)
-        flags, cycles = screen_station(
+        temporal_us, flags, cycles = screen_station(
             temporal_us, snr_db, self._min_snr_db, np.zeros(len(self._ids))
         )
-        self._judge_level(temporal_us)
+        self._check_level(temporal_us)
         by_flag = np.array([np.bincount(column, minlength=len(Flag)) for column in flags.T])
         for flag in (Flag.FILL_VALUE, Flag.FROZEN):
             # Where files overlap, another may have had a value for the same epoch.
@@ -132,10 +132,10 @@ class StationLog:
         correction_us = broadcast_correction_us(
             to_seconds(station_time), temporal_us, snr_db, self._min_snr_db, to_seconds(time)
         )
-        self._judge_level(correction_us)
+        self._check_level(correction_us)
         return correction_us
 
-    def _judge_level(self, temporal_us: np.ndarray) -> None:
+    def _check_level(self, temporal_us: np.ndarray) -> None:
         levels_us = pd.DataFrame(temporal_us).median()
         limits_us = np.minimum(_SEASONAL_US + _SEASONAL_US_PER_M * self._range_m, _UNFIT_OFFSET_US)
         for id, level_us, limit_us in zip(self._ids, levels_us, limits_us, strict=True):

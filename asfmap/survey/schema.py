@@ -42,8 +42,8 @@ class LeverArm(Section):
     starboard: float = Field(default=0.0, ge=-500, le=500)
 
 
-class Track(Section):
-    """One outing of one ship: a TOA log with positions, or a samples table."""
+class TrackEntry(Section):
+    """One ``[[tracks]]`` table. A TOA log gives one track, and a samples table may give many."""
 
     name: str = ""  # never empty, and unique, once loaded
     loran: tuple[Path, ...] = ()
@@ -126,7 +126,7 @@ class SurveyFile(Section):
     # Once loaded, `references` holds every station, and `reference` the only one, if so.
     reference: ReferenceStation | None = None
     references: tuple[ReferenceStation, ...] = ()
-    tracks: tuple[Track, ...] = ()
+    tracks: tuple[TrackEntry, ...] = ()
     screening: Screening = Screening()
     corrections: Corrections = Corrections()
     service: Service = Service()

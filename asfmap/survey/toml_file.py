@@ -27,7 +27,7 @@ from asfmap.survey.schema import (
     Screening,
     Service,
     SurveyFile,
-    Track,
+    TrackEntry,
 )
 
 VERSION = 1
@@ -44,7 +44,7 @@ _FILE_KEYS = {
 _KEYS = {
     "": [key for key in SurveyFile.model_fields if key != "source"],
     "transmitters": [field.name for field in dataclasses.fields(Transmitter)],
-    "tracks": list(Track.model_fields),
+    "tracks": list(TrackEntry.model_fields),
     "reference": list(ReferenceStation.model_fields),
     "references": list(ReferenceStation.model_fields),
     "screening": list(Screening.model_fields),
@@ -84,7 +84,7 @@ def read_survey_file(path: str | PathLike[str], *, logs_may_lack: bool = False) 
         ) from None
     if path.suffix.lower() != ".toml":
         return SurveyFile(
-            source=path, name=_stem(path), tracks=(Track(name=_stem(path), samples=(path,)),)
+            source=path, name=_stem(path), tracks=(TrackEntry(name=_stem(path), samples=(path,)),)
         )
     try:
         survey = _validate(_parse(path), path, logs_may_lack)
@@ -282,7 +282,7 @@ def _check_tracks(survey: SurveyFile) -> None:
                 )
 
 
-def _distinct(survey: SurveyFile) -> Iterator[Track]:
+def _distinct(survey: SurveyFile) -> Iterator[TrackEntry]:
     """The tracks, without the logs that an earlier track reads in the same way."""
     seen = set()
     for track in survey.tracks:
@@ -302,7 +302,7 @@ def _distinct(survey: SurveyFile) -> Iterator[Track]:
             yield track.model_copy(update={key: tuple(fresh)})
 
 
-def _named(tracks: Iterator[Track]) -> Iterator[Track]:
+def _named(tracks: Iterator[TrackEntry]) -> Iterator[TrackEntry]:
     taken = set()
     for track in tracks:
         name = base = track.name.strip() or _stem((track.loran or track.samples)[0])

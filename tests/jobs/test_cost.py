@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 import asfmap
 from asfmap.gaussian.cholesky import KrigingSolver
-from asfmap.physics import radials
 from asfmap.physics.geodesy import LocalPlane
+from asfmap.physics.radials import Fan
 from tests.fields import OCEAN, errors_ns, lines, map_of, rms, scatter, table
 from tests.grid.test_tiles import rough
 from tests.simulate import Simulation, lawnmower
@@ -61,13 +61,13 @@ def test_a_wide_coarse_map_is_as_good_as_one_fitted_to_500_m(tmp_path, monkeypat
 
 @pytest.mark.parametrize("options", [{}, {"method": "pykrige", "drift": "groundwave"}], ids=str)
 def test_no_radial_is_traced_twice(tmp_path, monkeypatch, options):
-    traced, tabulate = [], radials._tabulate
+    traced, places = [], Fan.places
 
-    def noted(fan, steps, solve, *more):
-        traced.extend((solve.__module__, fan.length_m, radial) for radial in fan.radials)
-        return tabulate(fan, steps, solve, *more)
+    def noted(fan):  # each solver has its own step
+        traced.extend((fan.step_m, fan.length_m, radial) for radial in fan.radials)
+        return places(fan)
 
-    monkeypatch.setattr(radials, "_tabulate", noted)
+    monkeypatch.setattr(Fan, "places", noted)
     table(*lines(step_m=100)).to_csv(tmp_path / "s.csv", index=False)
     (tmp_path / "survey.toml").write_text(
         'transmitters = [{id = "A", lat = 30.5, lon = -40}]\ntracks = [{samples = "s.csv"}]'

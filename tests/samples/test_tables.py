@@ -80,7 +80,7 @@ def test_a_table_beside_logs_gets_no_correction_and_must_lie_near(sim, day, tmp_
 @given(st.lists(st.floats(-1e3, 1e3) | st.just(np.nan), max_size=60), st.floats(0, 1e4))
 def test_screening_keeps_only_finite_values_and_moves_them_by_whole_cycles(values, step_m):
     given_us = np.array(values).reshape(-1, 1)
-    asf_us, flags = given_us.copy(), np.zeros(given_us.shape, np.int8)
-    cycles = screening.screen(asf_us, flags, np.arange(len(values)) * step_m)
+    no_flags = np.zeros(given_us.shape, np.int8)
+    asf_us, flags, cycles = screening.screen(given_us, no_flags, np.arange(len(values)) * step_m)
     assert np.isfinite(asf_us[flags == 0]).all()
     assert np.allclose(asf_us + 10.0 * cycles, given_us, equal_nan=True)

@@ -6,7 +6,7 @@ import pytest
 
 from asfmap import InputError
 from asfmap.basis import Basis, Reference, Transmitter
-from asfmap.samples.pipeline import build_voyages
+from asfmap.samples.voyages import build_voyages
 from asfmap.survey.toml_file import read_survey_file
 
 TOAS = ["toa_A", "toa_B", "toa_C"]

@@ -16,11 +16,11 @@ _ROUGHNESS = 201  # steps over which the usual departure is judged
 _GAP_M = 300.0  # a longer gap between samples is not bridged
 _PEAK_SIGMAS, _SEEN_SIGMAS, _EDGE_SIGMAS = 6.5, 4.0, 2.5
 _LEAST_BUMP_US, _LEAST_NOISE_US = 0.04, 0.002
-_JOIN, _FLANK = 6, 16  # steps: between the lobes of one bump, and of calm water beside it
+_JOIN, _FLANK = 6, 16  # steps: between the lobes of one bump, and of undisturbed water beside it
 _OVER_FLANK = 3.0  # a wave or a hill goes on rising or falling beside its top; a bump does not
 _LEAST_SAMPLES = 3
 # Near metal a receiver's values may be flagged for these reasons, and still be what it measures.
-_SUSPECT = (Flag.LOW_SNR, Flag.SPIKE, Flag.NOISY)
+_MAY_BE_REAL = (Flag.LOW_SNR, Flag.SPIKE, Flag.NOISY)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Bump:
 def find_bumps(epochs: Epochs) -> list[Bump]:
     """The bumps of every track."""
     bumps = []
-    measured = (epochs.flags == Flag.KEPT) | np.isin(epochs.flags, _SUSPECT)
+    measured = (epochs.flags == Flag.KEPT) | np.isin(epochs.flags, _MAY_BE_REAL)
     for track in runs(epochs.track):
         rows = track.start + np.flatnonzero(measured[track].any(axis=1))
         sailed_m = path_m(epochs.lat[rows], epochs.lon[rows])
@@ -75,8 +75,10 @@ def _along(
         (span,) = spans[label - 1]
         tops = span.start + np.abs(off_us[span]).argmax(axis=0)
         peaks_us, noises_us = (x[tops, np.arange(len(tops))] for x in (off_us, noise_us))
-        unrest_us = (_unrest_us(level_us, span) - noises_us).clip(0)
-        seen = np.abs(peaks_us) > np.maximum(_SEEN_SIGMAS * noises_us, _OVER_FLANK * unrest_us)
+        flank_change_us = (_flank_change_us(level_us, span) - noises_us).clip(0)
+        seen = np.abs(peaks_us) > np.maximum(
+            _SEEN_SIGMAS * noises_us, _OVER_FLANK * flank_change_us
+        )
         inside = slice(*np.searchsorted(step, [span.start, span.stop]))
         if (
             seen[np.abs(peaks_us / noises_us).argmax()]
@@ -98,7 +100,7 @@ def _running_median(values: np.ndarray, size: int) -> np.ndarray:
     )
 
 
-def _unrest_us(level_us: np.ndarray, span: slice) -> np.ndarray:
+def _flank_change_us(level_us: np.ndarray, span: slice) -> np.ndarray:
     """How much the level changes beside a bump, on the side where it changes more."""
     flanks = (
         level_us[max(span.start - _FLANK, 0) : span.start],

@@ -1,13 +1,13 @@
 """The reference station: nominal ASF, temporal ASF and the correction."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from asfmap.samples.arithmetic import screening
 from asfmap.samples.arithmetic.screening import CYCLE_US, MAX_ASF_US
-from asfmap.samples.epochs import Epochs, Flag, Outing, mark, runs, to_seconds
+from asfmap.samples.epochs import Epochs, Flag, mark, runs, to_seconds
 from asfmap.samples.statistics import StationCounts
 from asfmap.units import MAD_TO_SIGMA
 
@@ -24,19 +24,19 @@ _WINDOW_CELLS = 100_000  # gathered at once; this many stay in the processor's c
 
 def screen_station(
     asf_us: np.ndarray, snr_db: np.ndarray, min_snr_db: float | None, expected_us: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Screen the station's ASF in place as a ship's, to NaN where flagged: flags and cycles."""
+) -> screening.Screened:
+    """The station's ASF, screened as a ship's is, and NaN where it is flagged."""
     flags = np.zeros(asf_us.shape, np.int8)
     mark(flags, np.isnan(asf_us), Flag.NOT_HEARD)
     mark(flags, screening.low_snr(snr_db, min_snr_db), Flag.LOW_SNR)
-    cycles = screening.screen(asf_us, flags, np.zeros(len(asf_us)))
+    asf_us, flags, cycles = screening.screen(asf_us, flags, np.zeros(len(asf_us)))
     asf_us[flags != Flag.KEPT] = np.nan
     for k, level_us in enumerate(pd.DataFrame(asf_us).median()):
         if np.isfinite(level_us):
             slip = screening.cycles_off(level_us, expected_us[k])
             asf_us[:, k] -= slip * CYCLE_US
             cycles[:, k] += slip
-    return flags, cycles
+    return screening.Screened(asf_us, flags, cycles)
 
 
 @dataclass
@@ -52,10 +52,9 @@ class LongTermMean:
 
     def add(self, time_s: np.ndarray, asf_us: np.ndarray, snr_db: np.ndarray) -> None:
         """Take in a stretch of measured ASF, in time order."""
-        asf_us = asf_us.copy()
-        screen_station(asf_us, snr_db, self.min_snr_db, self.expected_us)
+        asf_us = screen_station(asf_us, snr_db, self.min_snr_db, self.expected_us).asf_us
         minutes = pd.DataFrame(asf_us).groupby(time_s // RENEWAL_S).mean()
-        if not self._minutes:  # later pieces must settle on the same cycle
+        if not self._minutes:  # later pieces must be on the same cycle
             level_us = minutes.median().to_numpy()
             self.expected_us = np.where(np.isnan(level_us), self.expected_us, level_us)
         self._minutes.append(minutes.astype(np.float32))
@@ -181,10 +180,14 @@ class TemporalAsf:
         return pd.DataFrame(table, copy=False)
 
 
-def apply_correction(epochs: Epochs, outings: list[Outing], weather: TemporalAsf) -> None:
-    """Turn the TOA logs' measured ASF into spatial ASF."""
+def apply_correction(epochs: Epochs, weather: TemporalAsf | None) -> Epochs:
+    """The epochs with the TOA logs' measured ASF turned into spatial ASF."""
+    if weather is None:
+        return epochs
+    asf_us, flags = epochs.asf_us.copy("K"), epochs.flags.copy()
     for rows in runs(epochs.track):
-        if outings[epochs.track[rows.start]].entry.loran:
+        if epochs.tracks[epochs.track[rows.start]].entry.loran:
             correction_us = weather.correction_us(epochs.time[rows])
-            mark(epochs.flags[rows], np.isnan(correction_us), Flag.NO_CORRECTION)
-            epochs.asf_us[rows] -= correction_us
+            mark(flags[rows], np.isnan(correction_us), Flag.NO_CORRECTION)
+            asf_us[rows] -= correction_us
+    return replace(epochs, asf_us=asf_us, flags=flags)

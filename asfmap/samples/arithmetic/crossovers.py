@@ -101,30 +101,33 @@ def differences_us(stretches: Stretches, crossings: Crossings, k: int) -> np.nda
     return best_us
 
 
-class Crossovers:
-    """A survey's crossings, at which its samples are compared before and after levelling."""
+def find_crossovers(epochs: Epochs, levelled: Epochs) -> pd.DataFrame:
+    """A row for each crossing, with the passes' difference before and after levelling."""
+    plane = plane_of(epochs)
+    before = reduce_tracks(epochs, plane, STRETCH_M)
+    crossings = find_crossings(before)
+    table = _places(before, crossings, plane, epochs.track_names)
+    after = reduce_tracks(levelled, plane, STRETCH_M) if len(table) else before
+    for k, id in enumerate(epochs.ids):
+        table[f"difference_{id}"] = differences_us(before, crossings, k)
+        table[f"levelled_{id}"] = differences_us(after, crossings, k)
+    return table
 
-    def __init__(self, epochs: Epochs, names: list[str], ids: list[str]) -> None:
-        self._plane, self._ids = plane_of(epochs), ids
-        stretches = reduce_tracks(epochs, self._plane, STRETCH_M)
-        self._crossings = find_crossings(stretches)
-        self.table = _places(stretches, self._crossings, self._plane, names)
-        for k, id in enumerate(ids):
-            self.table[f"difference_{id}"] = differences_us(stretches, self._crossings, k)
 
-    def compare_again(self, epochs: Epochs) -> dict[str, CrossoverSummary]:
-        """Add the differences of the levelled samples to the table, and sum both up."""
-        table, summaries = self.table, {}
-        stretches = reduce_tracks(epochs, self._plane, STRETCH_M) if len(table) else None
-        for k, id in enumerate(self._ids):
-            before_us = table[f"difference_{id}"]
-            after_us = differences_us(stretches, self._crossings, k) if stretches else before_us
-            table.insert(table.columns.get_loc(before_us.name) + 1, f"levelled_{id}", after_us)
-            rms_us = (
-                json_number((x**2).mean() ** 0.5) for x in (before_us, table[f"levelled_{id}"])
-            )
-            summaries[id] = CrossoverSummary(int(before_us.count()), *rms_us)
-        return summaries
+def summarise_crossovers(table: pd.DataFrame, ids: list[str]) -> dict[str, CrossoverSummary]:
+    """The count and the RMS differences, by transmitter."""
+
+    def rms_us(column: str) -> float | None:
+        return json_number((table[column] ** 2).mean() ** 0.5)
+
+    return {
+        id: CrossoverSummary(
+            int(table[f"difference_{id}"].count()),
+            rms_us(f"difference_{id}"),
+            rms_us(f"levelled_{id}"),
+        )
+        for id in ids
+    }
 
 
 def _places(

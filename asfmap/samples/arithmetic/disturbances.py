@@ -5,7 +5,7 @@ No grid can hold them, so their samples are left out of the fit, and sigma cover
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
+from asfmap.errors import name_some
+from asfmap.findings import Code, warn
 from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
 from asfmap.samples.arithmetic.bumps import STEP_M, Bump, find_bumps
 from asfmap.samples.arithmetic.navigation import path_m
@@ -48,48 +50,68 @@ class Disturbance:
         """The sigma that covers it."""
         return max(abs(self.peaks_us[id]), _DECLARED_PEAK_US * self.declared) / _SIGMAS
 
+    @property
+    def centre(self) -> tuple[float, float]:
+        """The latitude and longitude of a point inside it."""
+        point = self.area.representative_point()
+        return point.y, float(wrap_longitude(point.x))
+
     def to_json(self) -> dict[str, Any]:
-        centre = self.area.representative_point()
+        lat, lon = self.centre
         return {
             "name": self.name,
             "declared": self.declared,
-            "lat": round(centre.y, 6),
-            "lon": round(float(wrap_longitude(centre.x)), 6),
+            "lat": round(lat, 6),
+            "lon": round(lon, 6),
             "area_km2": round(
-                self.area.area * float(np.multiply(*metres_per_degree(centre.y))) / 1e6, 3
+                self.area.area * float(np.multiply(*metres_per_degree(lat))) / 1e6, 3
             ),
             "passes": self.passes,
             "peak_ns": {id: round(1000 * peak_us, 1) for id, peak_us in self.peaks_us.items()},
         }
 
 
-def find_disturbances(
-    epochs: Epochs, ids: list[str], declared: Sequence[tuple[str, shapely.Geometry]]
-) -> list[Disturbance]:
-    """Find the disturbances, add the `declared` ones, and flag their samples.
+def flag_disturbances(
+    epochs: Epochs, declared: Sequence[tuple[str, shapely.Geometry]] = ()
+) -> tuple[Epochs, list[Disturbance]]:
+    """The disturbances that are found or `declared`, and the epochs with their samples flagged.
 
     A bump is a disturbance if it shows on a neighbouring pass too, or for several transmitters,
     and no other pass at the same place lacks it. If one does, the bump is flagged as noise.
     """
     bumps = find_bumps(epochs)
     if not (bumps or declared):
-        return []
-    water = _Water(epochs, bumps)
-    found = [water.declare(name, shape, ids) for name, shape in declared]
-    standing = []
+        return epochs, []
+    water, flags = _Water(epochs, bumps), epochs.flags.copy()
+    found = [water.declare(name, shape) for name, shape in declared]
+    uncontradicted = []
     for bump in bumps:
         if any(shapely.contains_xy(area, *water.points_m[bump.peak_row]) for area, _ in found):
             continue
-        if water.is_calm(water.points_m[[bump.peak_row]]).any():
-            flags = epochs.flags[bump.rows]
-            mark(flags, bump.seen[None], Flag.NOISY)
-            epochs.flags[bump.rows] = flags
+        if water.is_undisturbed(water.points_m[[bump.peak_row]]).any():
+            noisy = bump.seen & (flags[bump.rows] == Flag.KEPT)
+            flags[bump.rows] = np.where(noisy, Flag.NOISY, flags[bump.rows])
         else:
-            standing.append(bump)
-    found += water.join(standing, ids)
+            uncontradicted.append(bump)
+    found += water.join(uncontradicted)
     for area_m, _ in found:
-        mark(epochs.flags, water.inside(area_m)[:, None], Flag.DISTURBED)
-    return [disturbance for _, disturbance in found]
+        mark(flags, water.inside(area_m)[:, None], Flag.DISTURBED)
+    return replace(epochs, flags=flags), [disturbance for _, disturbance in found]
+
+
+def report_disturbances(disturbances: Sequence[Disturbance]) -> None:
+    """Name the disturbances that the user did not declare."""
+    places = []
+    for each in (each for each in disturbances if not each.declared):
+        lat, lon = each.centre
+        peak_ns = 1000 * max(map(abs, each.peaks_us.values()))
+        places.append(f"{lat:.4f}, {lon:.4f} ({peak_ns:,.0f} ns)")
+    if places:
+        warn(
+            Code.DISTURBANCES,
+            f"The samples show a local disturbance, such as a bridge, at {name_some(places, 3)}. "
+            "Sigma covers it, and it is left out of the service area.",
+        )
 
 
 class _Water:
@@ -98,19 +120,19 @@ class _Water:
     def __init__(self, epochs: Epochs, bumps: list[Bump]) -> None:
         self._epochs, self._plane = epochs, plane_of(epochs)
         self.points_m = self._plane.project(epochs.lat, epochs.lon)
-        calm = (epochs.flags == Flag.KEPT).mean(axis=1) > 0.5
+        undisturbed = (epochs.flags == Flag.KEPT).mean(axis=1) > 0.5
         for bump in bumps:
-            calm[bump.rows] = False
-        # Samples beside a bump on its own pass are no witnesses against it.
+            undisturbed[bump.rows] = False
+        # Samples beside a bump on its own pass are no evidence against it.
         sailed_m = path_m(epochs.lat, epochs.lon)
         for bump in bumps:
             near_m = sailed_m[bump.peak_row] + np.array([-2, 2]) * _OVERLAP_M
-            calm[slice(*np.searchsorted(sailed_m, near_m))] = False
-        calm[1:] &= np.diff(sailed_m // STEP_M) > 0  # one for each step is enough
-        self._calm = KDTree(self.points_m[calm], balanced_tree=False)
+            undisturbed[slice(*np.searchsorted(sailed_m, near_m))] = False
+        undisturbed[1:] &= np.diff(sailed_m // STEP_M) > 0  # one for each step is enough
+        self._undisturbed = KDTree(self.points_m[undisturbed], balanced_tree=False)
 
-    def is_calm(self, points_m: np.ndarray) -> np.ndarray:
-        return np.isfinite(self._calm.query(points_m, distance_upper_bound=_OVERLAP_M)[0])
+    def is_undisturbed(self, points_m: np.ndarray) -> np.ndarray:
+        return np.isfinite(self._undisturbed.query(points_m, distance_upper_bound=_OVERLAP_M)[0])
 
     def inside(self, area_m: shapely.Geometry) -> np.ndarray:
         return shapely.contains_xy(area_m, self.points_m[:, 0], self.points_m[:, 1])
@@ -120,16 +142,14 @@ class _Water:
             area_m, lambda xy: np.column_stack(self._plane.unproject(xy)[::-1])
         )
 
-    def declare(
-        self, name: str, shape: shapely.Geometry, ids: list[str]
-    ) -> tuple[shapely.Geometry, Disturbance]:
+    def declare(self, name: str, shape: shapely.Geometry) -> tuple[shapely.Geometry, Disturbance]:
         """A user's own disturbance. Its peaks are against the water on both sides of each pass."""
         area_m = shapely.transform(
             shapely.segmentize(shape, 0.01), lambda xy: self._plane.project(xy[:, 1], xy[:, 0])
         )
         area_m = area_m.buffer(0 if shape.area else _DECLARED_WIDTH_M)
         epochs, inside = self._epochs, self.inside(area_m)
-        peaks = [np.zeros(len(ids))]
+        peaks = [np.zeros(len(epochs.ids))]
         for run in (run for run in runs(2 * epochs.track + inside) if inside[run.start]):
             around = epochs[max(run.start - 30, 0) : run.stop + 30]
             values = pd.DataFrame(np.where(around.flags == Flag.KEPT, around.asf_us, np.nan))
@@ -138,11 +158,11 @@ class _Water:
             )
             off_us = level - level.iloc[[0, -1]].mean()
             peaks.append(_largest(off_us.fillna(0).to_numpy()))
-        peaks_us = dict(zip(ids, _largest(np.array(peaks)).tolist(), strict=True))
+        peaks_us = dict(zip(epochs.ids, _largest(np.array(peaks)).tolist(), strict=True))
         return area_m, Disturbance(self._in_degrees(area_m), peaks_us, len(peaks) - 1, True, name)
 
-    def join(self, bumps: list[Bump], ids: list[str]) -> list[tuple[shapely.Geometry, Disturbance]]:
-        """Join like bumps with no calm water between them, and keep the confirmed groups."""
+    def join(self, bumps: list[Bump]) -> list[tuple[shapely.Geometry, Disturbance]]:
+        """Join like bumps unless undisturbed water parts them, and keep the confirmed groups."""
         if not bumps:
             return []
         tops_m = self.points_m[[bump.peak_row for bump in bumps]]
@@ -150,7 +170,7 @@ class _Water:
         links = []
         for a, b in KDTree(tops_m).query_pairs(_NEIGHBOUR_M):
             between_m = np.linspace(tops_m[a], tops_m[b], int(_NEIGHBOUR_M / _OVERLAP_M))
-            if (bumps[a].seen & bumps[b].seen).any() and not self.is_calm(between_m).any():
+            if (bumps[a].seen & bumps[b].seen).any() and not self.is_undisturbed(between_m).any():
                 links.append((a, b))
                 clean = bumps[a].is_clean or bumps[b].is_clean
                 confirmed[[a, b]] |= math.dist(tops_m[a], tops_m[b]) < (
@@ -166,14 +186,14 @@ class _Water:
             pairs = [[bumps[a], bumps[b]] for a, b in links if group[a] == label]
             peaks_us = _largest(np.array([bump.peaks_us for bump in members]))
             area_m = self._outline(members, pairs, float(np.abs(peaks_us).max()))
-            by_id = dict(zip(ids, peaks_us.tolist(), strict=True))
+            by_id = dict(zip(self._epochs.ids, peaks_us.tolist(), strict=True))
             found.append((area_m, Disturbance(self._in_degrees(area_m), by_id, len(members))))
         return found
 
     def _outline(
         self, members: list[Bump], pairs: list[list[Bump]], peak_us: float
     ) -> shapely.Geometry:
-        """The water between the passes, and beyond the outer ones as far as is not known calm."""
+        """The water between the passes, and beyond the outer ones up to water that shows no bump."""
         parts = [self.points_m[np.concatenate([bump.rows for bump in pair])] for pair in pairs]
         tops_m = self.points_m[[bump.peak_row for bump in members]]
         spread_m, axes = np.linalg.eigh(np.cov(tops_m.T, bias=True))
@@ -185,7 +205,9 @@ class _Water:
                 _BEYOND_M if np.abs(end.peaks_us).max() > _FADED * peak_us else _FADED_BEYOND_M
             )
             steps_m = np.arange(0, reach_m + 1, STEP_M)[:, None] * way
-            unknown = ~np.logical_or.accumulate(self.is_calm(self.points_m[end.peak_row] + steps_m))
+            unknown = ~np.logical_or.accumulate(
+                self.is_undisturbed(self.points_m[end.peak_row] + steps_m)
+            )
             pass_m = self.points_m[end.rows]
             parts.append(np.r_[pass_m, pass_m + steps_m[max(unknown.sum() - 1, 0)]])
         # A receiver looks sigma up where its fix is, and the disturbance itself moves the fix.

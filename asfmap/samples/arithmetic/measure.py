@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from asfmap.basis import Basis
 from asfmap.physics.geodesy import range_and_bearing, ranges_along_m
 from asfmap.physics.seawater import travel_time_us
-from asfmap.survey.schema import ReferenceStation, Track
+from asfmap.survey.schema import ReferenceStation, TrackEntry
 
 _GRI_UNIT_US = 10.0
 
@@ -27,7 +27,7 @@ class Receiver:
     delay_us: np.ndarray
 
     @classmethod
-    def of(cls, entry: Track | ReferenceStation, basis: Basis) -> "Receiver":
+    def of(cls, entry: TrackEntry | ReferenceStation, basis: Basis) -> "Receiver":
         """The receiver of a track or of the station."""
         lat, lon, gri, emission_us = np.array(
             [(t.lat, t.lon, t.gri, t.emission_delay_us or 0.0) for t in basis.transmitters], float

@@ -1,5 +1,7 @@
 """Finding bad measurements along one track: low SNR, cycle slips, spikes and noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -15,7 +17,7 @@ SNR_DROP_DB = 10.0
 SNR_LIMITS_DB = (-10.0, 15.0)
 
 _JUMP_US = 2.0  # 600 m of range: neither noise nor the ground does this between two samples
-_STEEP_US_PER_M = 0.5e-3  # the recovery behind a steep coast; real change up to this is spared
+_STEEP_US_PER_M = 0.5e-3  # the recovery behind a steep coast; real change up to this is kept
 _FAR_M = _JUMP_US / _STEEP_US_PER_M
 _MIN_RUN = 5  # fewer samples than this are no level of their own
 _WINDOW = 11  # the running median sees through bursts of up to five samples
@@ -42,13 +44,21 @@ def low_snr(snr_db: np.ndarray, min_snr_db: float | None) -> np.ndarray:
     return snr_db < np.array(limits_db)
 
 
-def screen(asf_us: np.ndarray, flags: np.ndarray, path_m: np.ndarray) -> np.ndarray:
-    """Repair slips and flag outliers in place, and return the cycles taken off each sample.
+class Screened(NamedTuple):
+    """Samples after screening, with a column per transmitter."""
+
+    asf_us: np.ndarray
+    flags: np.ndarray
+    cycles: np.ndarray  # taken off each sample
+
+
+def screen(asf_us: np.ndarray, flags: np.ndarray, path_m: np.ndarray) -> Screened:
+    """The samples with their slips repaired and their outliers flagged.
 
     `path_m` is the distance sailed. The series is made continuous with its longest stretch;
     `common_cycles` then decides whether that stretch had slipped.
     """
-    cycles = np.zeros(asf_us.shape, np.int8)
+    asf_us, flags, cycles = asf_us.copy("K"), flags.copy(), np.zeros(asf_us.shape, np.int8)
     mark(flags, ~(np.abs(asf_us) <= MAX_ASF_US), Flag.OUT_OF_RANGE)
     for k in range(asf_us.shape[1]):
         rows = np.flatnonzero(flags[:, k] == Flag.KEPT)
@@ -57,7 +67,7 @@ def screen(asf_us: np.ndarray, flags: np.ndarray, path_m: np.ndarray) -> np.ndar
         rows = rows[flags[rows, k] == Flag.KEPT]
         if len(rows) >= _WINDOW:
             flags[rows, k] = _outliers(asf_us[rows, k], np.diff(path_m[rows]))
-    return cycles
+    return Screened(asf_us, flags, cycles)
 
 
 def _whole_cycles(step_us: np.ndarray | float) -> np.ndarray:

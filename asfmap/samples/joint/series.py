@@ -20,10 +20,11 @@ from asfmap.samples.epochs import Epochs, Flag, runs, to_seconds, to_time
 
 _STRETCHES = 600  # a small survey is cut finer, to about this many
 _LENGTHS_M = (100.0, 500.0)
-_USUAL_SPEED_M_PER_S = 5.0  # gives a table with no times a clock of sorts
+_USUAL_SPEED_M_PER_S = 5.0  # turns distance into time, for a table with no times
 _LEAST_STRETCHES = 12
 _LONGEST_LINE_M = 8000.0  # a longer pass is held out in parts
-_COMPANY_M = 10_000.0  # beyond one to two times this, the field on one line says little of another
+# Beyond one to two times this, the field on one line says little of another.
+_NEIGHBOUR_REACH_M = 10_000.0
 _SMALL_TRACK = 0.01  # of the survey; a track this short does not decide which transmitters count
 
 
@@ -32,10 +33,10 @@ class Passes(Blocks):
     """Stretches of track as blocks, in sailing order. A block's `group` is its line."""
 
     track: np.ndarray
-    has_company: np.ndarray  # another line passes within reach, to compare the stretch with
+    has_neighbours: np.ndarray  # another line passes within reach, to compare the stretch with
     time_s: np.ndarray
     velocity_m_per_s: np.ndarray
-    harmonics: np.ndarray
+    harmonics: np.ndarray  # the means of exp(i·heading) and exp(2i·heading)
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Series:
     mix: np.ndarray  # the weight of each transmitter in it
     shares: np.ndarray  # how much of its error belongs to each transmitter
     passes: Passes
-    length_m: float
-    weight: float = 1.0  # differences from a mean repeat each other in part, and so count for less
+    length_m: float  # of a stretch
+    weight: float = 1.0  # in a sum over series; differences from one mean are not independent
 
     @property
     def is_clock(self) -> bool:
@@ -54,6 +55,7 @@ class Series:
         return bool((self.mix > 0).sum() > 1 and (self.mix >= 0).all())
 
     def less(self, effect_us: np.ndarray) -> Self:
+        """The series with a value taken off each stretch."""
         return replace(self, passes=replace(self.passes, asf_us=self.passes.asf_us - effect_us))
 
 
@@ -69,11 +71,11 @@ def clock_s(epochs: Epochs) -> np.ndarray:
 def mix_series(epochs: Epochs, *, free_clock: bool = False) -> list[Series]:
     """The series of a survey. With a `free_clock` the mean says nothing, and is left out."""
     kept, unit = epochs.flags == Flag.KEPT, np.eye(epochs.flags.shape[1])
-    steady = _steady(epochs.track, kept)
-    mean = steady / max(steady.sum(), 1)
-    mixes = [(mean, np.ones(len(unit)), 1.0)] if steady.any() and not free_clock else []
+    in_mean = _always_heard(epochs.track, kept)
+    mean = in_mean / max(in_mean.sum(), 1)
+    mixes = [(mean, np.ones(len(unit)), 1.0)] if in_mean.any() and not free_clock else []
     for k in np.flatnonzero(kept.any(axis=0)):
-        if (unit[k] - mean).any() and (steady.any() or not free_clock):
+        if (unit[k] - mean).any() and (in_mean.any() or not free_clock):
             mixes.append((unit[k] - mean, unit[k], 1 - mean[k]))
     plane, timed = plane_of(epochs), replace(epochs, time=to_time(clock_s(epochs)))
     reduced: dict[bytes, tuple[Stretches, float, np.ndarray]] = {}
@@ -91,7 +93,7 @@ def mix_series(epochs: Epochs, *, free_clock: bool = False) -> list[Series]:
     return found
 
 
-def _steady(track: np.ndarray, kept: np.ndarray) -> np.ndarray:
+def _always_heard(track: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Which transmitters are heard most of the time on every track."""
     sizes = np.bincount(track, kept.any(axis=1))
     heard = np.column_stack([np.bincount(track, column) for column in kept.T])
@@ -131,16 +133,16 @@ def _passes(
         group,
         thinning_levels(cells[0], cells[1], stretches.count),
         stretches.track,
-        _has_company(points_m, line),
+        _has_neighbours(points_m, line),
         stretches.time_s,
         np.nan_to_num(stretches.velocity_m_per_s),
         np.nan_to_num(stretches.harmonics),
     )
 
 
-def _has_company(points_m: np.ndarray, line: np.ndarray) -> np.ndarray:
+def _has_neighbours(points_m: np.ndarray, line: np.ndarray) -> np.ndarray:
     """True where the squares around a stretch hold more than one line."""
-    square = tuple(((points_m - points_m.min(axis=0)) // _COMPANY_M).astype(int).T)
+    square = tuple(((points_m - points_m.min(axis=0)) // _NEIGHBOUR_REACH_M).astype(int).T)
     first = np.full([index.max() + 1 for index in square], line.max())
     last = np.zeros_like(first)
     np.minimum.at(first, square, line)

@@ -10,7 +10,7 @@ from asfmap.findings import Code, Severity, warn
 from asfmap.parallel import map_for
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.samples.arithmetic.navigation import offsets_m, path_m
-from asfmap.samples.epochs import Epochs, Flag, Outing, runs
+from asfmap.samples.epochs import Epochs, Flag, runs
 from asfmap.samples.statistics import CrossoverSummary
 from asfmap.units import MAD_TO_SIGMA
 
@@ -20,7 +20,7 @@ _STEP_SIGMAS = 4.0  # of one sample's noise
 _DENSE_M = 60.0  # between samples; if they are further apart, a steep slope looks like a step
 _SLOPE_US_PER_M = 0.3e-3  # the recovery behind a coast
 _PASS_DIFFERENCE_US = 0.025  # how much two passes may differ, through weather and the ship's clock
-UNFIT_RATIO = 4.0  # this many times the limit of doubt is beyond doubt
+UNFIT_RATIO = 4.0  # the limit of `unfit`, as a multiple of the limit of `doubtful`
 _LEAST_CROSSINGS = 3
 # Ground of 1 mS/m delays the wave by 0.21 µs times the root of the kilometres crossed. Terrain
 # and buildings at the station may add the rest.
@@ -30,12 +30,12 @@ _UNDER_WAY_M, _MAX_CRAB_DEG = 0.2, 45.0  # between two samples; and in the stron
 _SAME_PATH_M = 30_000.0  # further from the station, the paths cross other land altogether
 
 
-def check_steps(epochs: Epochs, outings: list[Outing], ids: list[str]) -> None:
+def check_steps(epochs: Epochs) -> None:
     """Warn where the ASF steps to another level between two samples, as no ground can make it."""
 
     def search(rows: slice) -> list[tuple[float, str, str, str]]:
         track, steps = epochs[rows], []
-        for k, id in enumerate(ids):
+        for k, id in enumerate(epochs.ids):
             kept = track.flags[:, k] == Flag.KEPT
             if kept.sum() > 4 * _WINDOW:
                 step_us, at = _largest_step(
@@ -43,7 +43,7 @@ def check_steps(epochs: Epochs, outings: list[Outing], ids: list[str]) -> None:
                 )
                 if step_us:
                     place = f"{track.lat[kept][at]:.4f}, {track.lon[kept][at]:.4f}"
-                    steps.append((abs(step_us), id, outings[track.track[0]].name, place))
+                    steps.append((abs(step_us), id, epochs.tracks[track.track[0]].name, place))
         return steps
 
     found = map_for(len(epochs.lat))(search, runs(epochs.track))
@@ -71,10 +71,10 @@ def _largest_step(asf_us: np.ndarray, sailed_m: np.ndarray) -> tuple[float, int]
     before, after = at - half - 1, at + half
     step_us = level_us[after] - level_us[before]
     # A bridge or a peak keeps on rising and falling beside its steepest part.
-    unrest_us = np.abs(level_us[before] - level_us[before - _WINDOW]) + np.abs(
+    flank_change_us = np.abs(level_us[before] - level_us[before - _WINDOW]) + np.abs(
         level_us[after + _WINDOW] - level_us[after]
     )
-    limit_us = max(_LEAST_STEP_US, _STEP_SIGMAS * noise_us) + unrest_us
+    limit_us = max(_LEAST_STEP_US, _STEP_SIGMAS * noise_us) + flank_change_us
     limit_us += _SLOPE_US_PER_M * (sailed_m[at] - sailed_m[at - 1])
     abrupt = (asf_us[at] - asf_us[at - 1]) * np.sign(step_us) > 0.6 * np.abs(step_us)
     size_us = np.where(abrupt & (np.abs(step_us) > limit_us), np.abs(step_us), 0)

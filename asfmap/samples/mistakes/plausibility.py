@@ -14,7 +14,7 @@ from asfmap.physics.geodesy import range_and_bearing
 from asfmap.physics.seawater import MAX_RANGE_M
 from asfmap.samples.arithmetic.measure import Receiver
 from asfmap.samples.arithmetic.screening import MAX_ASF_US
-from asfmap.survey.schema import Track
+from asfmap.survey.schema import TrackEntry
 
 _PROBES = 200  # epochs that stand for a log
 PLAUSIBLE_US = 38.0  # the largest real ASF, after a slip of three cycles
@@ -159,11 +159,11 @@ def _guesses_at_places(reading: Reading) -> Iterator[tuple[str, Reading]]:
         )
 
 
-def check_table_keys(table: pd.DataFrame, entry: Track, basis: Basis) -> None:
+def check_table_keys(table: pd.DataFrame, entry: TrackEntry, basis: Basis) -> None:
     """Refuse a samples table that does not suit its track's keys or the transmitters."""
     where = name_files(entry.samples)
     for key in ("positions", "receiver_delay_us", "latency_s", "lever_arm_m"):
-        if getattr(entry, key) != Track.model_fields[key].default:
+        if getattr(entry, key) != TrackEntry.model_fields[key].default:
             raise InputError(
                 f"{where}: a samples table holds finished ASFs, so its track cannot have {key}. "
                 "Remove the key, or give the TOA log as `loran`."

@@ -7,7 +7,7 @@ from asfmap.errors import InputError
 from asfmap.findings import Code, warn
 from asfmap.samples.arithmetic.correction import TemporalAsf
 from asfmap.samples.coverage import describe_span, within
-from asfmap.samples.epochs import Outing, columns
+from asfmap.samples.epochs import Epochs, columns
 from asfmap.samples.mistakes.clocks import (
     CHECK_CLOCKS,
     MOSTLY,
@@ -29,7 +29,7 @@ _ODD_ZONE_COST_S = 1200.0  # whole hours are far commoner, so another zone must 
 def check_station_clock(station_s: np.ndarray, ship_s: np.ndarray, where: str) -> None:
     """Refuse a station's log that misses the ships', or that a usual offset fits to both ends.
 
-    A station does not move, so only its span can betray its clock.
+    A station does not move, so only its span can show that its clock is wrong.
     """
     probes_s = spread_out(ship_s, _PROBES)
     covered = within(probes_s, station_s, _STATION_REACH_S).mean()
@@ -60,16 +60,14 @@ def check_station_clock(station_s: np.ndarray, ship_s: np.ndarray, where: str) -
     )
 
 
-def judge_correction(
-    crossed: pd.DataFrame, outings: list[Outing], ids: list[str], weather: TemporalAsf
-) -> None:
+def check_correction(crossed: pd.DataFrame, epochs: Epochs, weather: TemporalAsf) -> None:
     """Warn if crossings agree better without the correction.
 
-    Nothing else betrays the clock of a station that logs day and night.
+    Nothing else shows a wrong clock in a station that logs day and night.
     """
-    logged = [outing.name for outing in outings if outing.entry.loran]
+    logged = [track.name for track in epochs.tracks if track.entry.loran]
     crossed = crossed[crossed.track_a.isin(logged) & crossed.track_b.isin(logged)]
-    with_us = columns(crossed, "difference", ids)
+    with_us = columns(crossed, "difference", epochs.ids)
     without_us = with_us + weather.correction_us(crossed.time_a.to_numpy())
     without_us -= weather.correction_us(crossed.time_b.to_numpy())
     known = np.isfinite(without_us)

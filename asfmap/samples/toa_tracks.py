@@ -1,6 +1,6 @@
-"""One entry under ``[[tracks]]``, from its tables to screened samples."""
+"""One TOA log with its positions, from their tables to screened samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,50 +10,44 @@ from asfmap.errors import InputError, name_files
 from asfmap.findings import Code, warn
 from asfmap.logs.file_notes import FileFormat, Log
 from asfmap.parallel import computed_once
-from asfmap.physics.geodesy import range_and_bearing, wrap_longitude
 from asfmap.physics.seawater import MIN_RANGE_M
 from asfmap.samples.arithmetic import screening
-from asfmap.samples.arithmetic.false_values import fill_values, frozen_values, stray_positions
+from asfmap.samples.arithmetic.false_values import fill_values, frozen_values
 from asfmap.samples.arithmetic.measure import Receiver
 from asfmap.samples.arithmetic.navigation import (
     NEGLIGIBLE_ARM_M,
     Fixes,
     locate_antenna,
-    offsets_m,
     path_m,
 )
-from asfmap.samples.arithmetic.stretches import course_deg
-from asfmap.samples.epochs import FLAG_NAMES, Epochs, Flag, Outing, columns, mark, runs, to_seconds
-from asfmap.samples.joining import Part, fingerprints
+from asfmap.samples.epochs import Epochs, Flag, Track, columns, mark, to_seconds
+from asfmap.samples.joining import fingerprints
 from asfmap.samples.losses import advise_on_codes, count_qualities
 from asfmap.samples.mistakes import clocks, plausibility, precision
 from asfmap.samples.mistakes.consistency import check_headings
-from asfmap.survey.schema import Screening, Track
+from asfmap.survey.schema import Screening, TrackEntry
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
 # These formats can state a fix's quality, so a fix of unknown quality is not taken on trust.
 _GRADED_FORMATS = (FileFormat.NMEA, FileFormat.NOVATEL, FileFormat.RTKLIB, FileFormat.GPX)
-# How other tools write "nothing wrong" in a flag column.
-_NO_FLAG = ("", "0", "0.0", "false", "ok", "good")
 
 
 def measure_track(
-    entry: Track,
+    entry: TrackEntry,
     toa: pd.DataFrame,
     position_log: Log,
     basis: Basis,
     settings: Screening,
     *,
     free_clock: bool = False,
-) -> Part:
+) -> Epochs:
     """The measured ASF at each TOA epoch."""
     found = Measurement.of(entry, toa, position_log, basis, settings, free_clock=free_clock)
     found.check()
     counts = count_qualities(position_log.table) if _is_graded(position_log) else {}
     shift_s = clocks.common_shift_s(to_seconds(toa.time), found.fixes.time_s)
-    return [
-        Outing(entry.name, entry, counts, _unknown_codes(position_log), shift_s)
-    ], found.screened()
+    track = Track(entry.name, entry, counts, _unknown_codes(position_log), shift_s)
+    return replace(found.screened(), tracks=(track,))
 
 
 def accepted_fixes(position_log: Log | None, settings: Screening) -> Fixes:
@@ -68,7 +62,7 @@ def accepted_fixes(position_log: Log | None, settings: Screening) -> Fixes:
 class Measurement:
     """A TOA log at the antenna's positions. Masks and TOAs have a column per transmitter."""
 
-    entry: Track
+    entry: TrackEntry
     receiver: Receiver
     fixes: Fixes
     free_clock: bool
@@ -87,7 +81,7 @@ class Measurement:
     @classmethod
     def of(
         cls,
-        entry: Track,
+        entry: TrackEntry,
         toa: pd.DataFrame,
         position_log: Log | None,
         basis: Basis,
@@ -144,6 +138,8 @@ class Measurement:
         else:
             asf_us = self.receiver.asf_us(self.toa_us, self.range_m)
         return Epochs(
+            self.receiver.ids,
+            (Track(self.entry.name, self.entry),),
             self.time,
             np.zeros(len(self.time), np.int32),
             self.lat,
@@ -151,9 +147,7 @@ class Measurement:
             self.position_flags == Flag.KEPT,
             self.heading_deg.astype(np.float32),
             fingerprints(self.time, self.toa_us),
-            asf_us,
-            flags,
-            screening.screen(asf_us, flags, self.sailed_m),
+            *screening.screen(asf_us, flags, self.sailed_m),
         )
 
 
@@ -176,64 +170,3 @@ def _is_graded(log: Log) -> bool:
             + advise_on_codes(codes),
         )
     return any(note.format in _GRADED_FORMATS for note in log.files)
-
-
-def screen_table(entry: Track, table: pd.DataFrame, basis: Basis, settings: Screening) -> Part:
-    """The tracks of a samples table, whose values are spatial ASF already."""
-    plausibility.check_table_keys(table, entry, basis)
-    codes, found = pd.factorize(table.track)
-    names = [label or entry.name for label in found]
-    time = table.time.to_numpy("datetime64[ns]")
-    order = np.lexsort((time, codes))
-    lat, lon = table.lat.to_numpy(float)[order], wrap_longitude(table.lon.to_numpy(float)[order])
-    asf_us = columns(table, "asf", basis.ids)[order]
-    epochs = Epochs(
-        time[order],
-        codes[order].astype(np.int32),
-        lat,
-        lon,
-        np.isfinite(lat + lon),
-        np.zeros(len(lat), np.float32),
-        fingerprints(time[order], asf_us, lat, lon),
-        asf_us,
-        np.column_stack([_given_flags(table, id)[order] for id in basis.ids]),
-        np.zeros(asf_us.shape, np.int8),
-    )
-    mark(epochs.flags, np.isnan(asf_us), Flag.NOT_HEARD)
-    mark(epochs.flags, ~epochs.located[:, None], Flag.NO_POSITION)
-    counts = count_qualities(table) if "quality" in table else {}
-    if counts.keys() - {"unknown"}:
-        poor = ~table.quality.isin(settings.position_quality).to_numpy()[order]
-        mark(epochs.flags, poor[:, None], Flag.POSITION_QUALITY)
-    mark(epochs.flags, fill_values(asf_us), Flag.FILL_VALUE)
-    stray = stray_positions(lat, lon, epochs.track)
-    mark(epochs.flags, stray[:, None], Flag.STRAY_POSITION)
-    epochs.located &= ~stray
-    kept_us, where = np.where(epochs.flags == Flag.KEPT, asf_us, np.nan), name_files(entry.samples)
-    plausibility.check_table_values(kept_us, lat[epochs.located], lon[epochs.located], basis, where)
-    precision.check_sample_places(lat[epochs.located], lon[epochs.located], where)
-    precision.check_delay_precision(kept_us, "ASFs", where)
-    for k, transmitter in enumerate(basis.transmitters):
-        if transmitter.position:
-            near = np.flatnonzero(np.abs(lat - transmitter.position[0]) < 0.1)  # saves geodesics
-            range_m = np.full(len(lat), np.inf)
-            range_m[near] = range_and_bearing(*transmitter.position, lat[near], lon[near])[0]
-            mark(epochs.flags[:, k], range_m < MIN_RANGE_M, Flag.NEAR_TRANSMITTER)
-    for rows in runs(epochs.track):
-        track = epochs[rows]
-        lat, lon = np.where(track.located, [track.lat, track.lon], np.nan)
-        moves_m, sailed_m = offsets_m(lat[:-1], lon[:-1], lat[1:], lon[1:]), path_m(lat, lon)
-        track.heading_deg[:] = course_deg(*moves_m, to_seconds(track.time))
-        mark(track.flags, frozen_values(kept_us[rows], sailed_m), Flag.FROZEN)
-        track.cycles[:] = screening.screen(track.asf_us, track.flags, sailed_m)
-    return [Outing(name, entry, counts) for name in names], epochs
-
-
-def _given_flags(table: pd.DataFrame, id: str) -> np.ndarray:
-    """The table's own flags: ours keep their names, and any other text excludes the sample."""
-    if f"flag_{id}" not in table:
-        return np.zeros(len(table), np.int8)
-    codes, found = pd.factorize(table[f"flag_{id}"])
-    known = {name: code for code, name in enumerate(FLAG_NAMES)} | dict.fromkeys(_NO_FLAG, 0)
-    flags = [known.get(str(text).strip().lower(), Flag.EXCLUDED) for text in found]
-    return np.array([*flags, Flag.KEPT], np.int8)[codes]  # an empty cell has the code −1

@@ -2,16 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
 from asfmap.basis import SAME_PLACE_M, SAME_STATION_M, SAME_TIME_US, Basis, Reference, Transmitter
 from asfmap.errors import InputError
 from asfmap.findings import Code, warn
 from asfmap.physics.geodesy import distance_between_m
-from asfmap.samples.arithmetic.measure import Receiver
-from asfmap.samples.epochs import Epochs, columns
-from asfmap.survey.schema import ReferenceStation, SurveyFile, Track
+from asfmap.survey.schema import ReferenceStation, SurveyFile
 
 
 def station_of(voyage: SurveyFile, basis: Basis) -> ReferenceStation | None:
@@ -99,16 +94,3 @@ def _compare_stations(own: ReferenceStation, mapped: Reference) -> list[str]:
         for id, value_us in own.nominal_asf_us.items()
         if abs(value_us - mapped.nominal_asf_us.get(id, value_us)) > SAME_TIME_US
     ]
-
-
-def voyage_rows(track: Track, epochs: Epochs, toa: pd.DataFrame, basis: Basis) -> pd.DataFrame:
-    """One track's rows of `Voyage.table`, as yet with no correction."""
-    travel_us = Receiver.of(track, basis).travel_us(columns(toa, "toa", basis.ids))
-    snr_db = columns(toa, "snr", basis.ids)
-    lat, lon = np.where(epochs.located, [epochs.lat, epochs.lon], np.nan)
-    table = {"time": epochs.time, "track": track.name, "lat": lat, "lon": lon}
-    for k, id in enumerate(basis.ids):
-        table[f"travel_{id}"] = travel_us[:, k]
-        table[f"snr_{id}"] = snr_db[:, k]
-        table[f"correction_{id}"] = np.nan
-    return pd.DataFrame(table)

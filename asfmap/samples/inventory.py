@@ -10,12 +10,12 @@ from asfmap.logs.following import LogMemory
 from asfmap.samples.coverage import logged_minutes_s
 from asfmap.samples.epochs import to_seconds
 from asfmap.samples.losses import count_qualities
-from asfmap.survey.schema import Track
+from asfmap.survey.schema import TrackEntry
 
 
 @dataclass
-class Entry:
-    """One file entry as it was read. `track` is None for the station's."""
+class LogSummary:
+    """What the files of one key, such as ``loran``, held. `track` is None for the station's."""
 
     track: str | None
     key: str
@@ -26,31 +26,32 @@ class Entry:
 
 
 @dataclass
-class Intake:
+class Inventory:
     """What has been read, and every problem met."""
 
-    entries: list[Entry] = field(default_factory=list)
+    logs: list[LogSummary] = field(default_factory=list)
     problems: Problems = field(default_factory=Problems)
+    repeated_epochs: int = 0
     memory: LogMemory | None = None  # of logs that have been read before
 
-    def add(self, track: Track, key: str, found: Log) -> Log:
+    def add(self, entry: TrackEntry, key: str, found: Log) -> Log:
         """Record a track's log."""
         table = found.table
-        entry = Entry(track.name, key, found.files, logged_minutes_s(to_seconds(table.time)))
+        log = LogSummary(entry.name, key, found.files, logged_minutes_s(to_seconds(table.time)))
         if signals := [name for name in table if name.startswith(("toa_", "asf_"))]:
-            entry.values = {name[4:]: int(table[name].count()) for name in signals}
+            log.values = {name[4:]: int(table[name].count()) for name in signals}
         if "quality" in table:
-            entry.qualities = count_qualities(table)
-        self.entries.append(entry)
+            log.qualities = count_qualities(table)
+        self.logs.append(log)
         return found
 
     @property
     def files(self) -> list[FileNote]:
         """Every file read."""
-        return [note for entry in self.entries for note in entry.files]
+        return [note for log in self.logs for note in log.files]
 
     @property
     def ship_s(self) -> np.ndarray:
         """The minutes in which any ship logged TOAs."""
-        ships = [e.minutes_s for e in self.entries if e.key == "loran" and e.track is not None]
+        ships = [log.minutes_s for log in self.logs if log.key == "loran" and log.track is not None]
         return np.unique(np.concatenate([np.zeros(0), *ships]))

@@ -9,23 +9,28 @@ import pandas as pd
 from asfmap.basis import Basis
 from asfmap.logs.file_notes import FileNote
 from asfmap.samples.arithmetic.disturbances import Disturbance
-from asfmap.samples.epochs import FLAG_NAMES, Epochs, Outing
-from asfmap.samples.joint.levelling import Levelling
+from asfmap.samples.epochs import FLAG_NAMES, Epochs
+from asfmap.samples.joint.levelling import LevelUncertainty
 from asfmap.samples.statistics import SampleStatistics
 
 
-@dataclass
-class Samples:
+@dataclass(frozen=True, eq=False)
+class SampleSet:
     """A survey's spatial ASF. ``docs/samples.md`` describes the tables and the statistics."""
 
-    table: pd.DataFrame
+    measurements: pd.DataFrame
     basis: Basis
+    level_uncertainties: list[LevelUncertainty]
+    disturbances: list[Disturbance]
     temporal: pd.DataFrame
     crossovers: pd.DataFrame
+    clock: pd.DataFrame | None
     statistics: SampleStatistics
     files: list[FileNote]
-    levelling: Levelling
-    disturbances: list[Disturbance]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.measurements.copy()
 
     def to_json(self) -> dict[str, Any]:
         """The statistics and the disturbances."""
@@ -35,27 +40,19 @@ class Samples:
 
     def kept_positions(self) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude of the epochs that are kept for any transmitter."""
-        kept = np.any([self.table[f"flag_{id}"] == "" for id in self.basis.ids], axis=0)
-        return self.table["lat"].to_numpy()[kept], self.table["lon"].to_numpy()[kept]
+        kept = np.any([self.measurements[f"flag_{id}"] == "" for id in self.basis.ids], axis=0)
+        return self.measurements["lat"].to_numpy()[kept], self.measurements["lon"].to_numpy()[kept]
 
 
-@dataclass
-class Voyage:
-    """What a receiver had at each epoch of a voyage, and where it really was."""
-
-    table: pd.DataFrame
-    basis: Basis  # the map's; its reference is None if there is no correction
-
-
-def samples_table(epochs: Epochs, outings: list[Outing], ids: list[str]) -> pd.DataFrame:
-    """The samples table."""
+def measurements_of(epochs: Epochs) -> pd.DataFrame:
+    """The samples table, without the columns of its errors. It shares the epochs' arrays."""
     table = {
         "time": epochs.time,
-        "track": pd.Categorical.from_codes(epochs.track, [outing.name for outing in outings]),
+        "track": pd.Categorical.from_codes(epochs.track, epochs.track_names),
         "lat": epochs.lat,
         "lon": epochs.lon,
     }
-    for k, id in enumerate(ids):
+    for k, id in enumerate(epochs.ids):
         table[f"asf_{id}"] = epochs.asf_us[:, k]
         table[f"flag_{id}"] = pd.Categorical.from_codes(epochs.flags[:, k], FLAG_NAMES)
     return pd.DataFrame(table, copy=False)

@@ -1,0 +1,174 @@
+"""Reading a survey's logs: the ships' as screened epochs, and the station's as the weather."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from asfmap.basis import Basis, Reference, Transmitter
+from asfmap.errors import name_files
+from asfmap.findings import Code, Finding, Severity, collect_findings, muted, warn
+from asfmap.logs.asf_tables import read_samples_table
+from asfmap.logs.file_notes import Log
+from asfmap.logs.positions.recognise import read_positions
+from asfmap.logs.toa import iter_toa, read_toa
+from asfmap.parallel import in_threads, release_memory
+from asfmap.progress import tracked
+from asfmap.samples.arithmetic.correction import TemporalAsf
+from asfmap.samples.epochs import Epochs
+from asfmap.samples.inventory import Inventory, LogSummary
+from asfmap.samples.joining import join_entries
+from asfmap.samples.mistakes import plausibility
+from asfmap.samples.mistakes.station_clock import check_station_clock
+from asfmap.samples.station_log import StationLog
+from asfmap.samples.table_tracks import screen_table
+from asfmap.samples.toa_tracks import measure_track
+from asfmap.survey.loading import check_one_station
+from asfmap.survey.schema import ReferenceStation, SurveyFile, TrackEntry
+
+log = logging.getLogger(__name__)
+
+
+def read_logs(
+    survey: SurveyFile, inventory: Inventory
+) -> tuple[Epochs | None, Basis, TemporalAsf | None]:
+    """The epochs of every entry that could be read, their basis, and the station's weather.
+
+    What each log held, and each problem, goes into the `inventory`.
+    """
+    with inventory.problems.collect():
+        check_one_station(survey)
+    if not survey.tracks:
+        inventory.problems.messages.append(
+            f"{survey.source} has no [[tracks]]. Add one for each outing."
+        )
+    epochs, basis = _read_entries(survey, inventory)
+    release_memory(len(epochs or ()))
+    weather = None
+    with inventory.problems.collect():
+        basis, weather = _read_reference(survey, basis, inventory)
+    return epochs, basis, weather
+
+
+def _read_entries(survey: SurveyFile, inventory: Inventory) -> tuple[Epochs | None, Basis]:
+    """The ships' epochs, and the basis without its reference."""
+    tables, ids = _read_tables(survey, inventory)
+    basis = Basis(survey.seawater_model, survey.transmitters or tuple(map(Transmitter, ids)))
+
+    def read(entry: TrackEntry) -> tuple[Epochs | None, Inventory, list[Finding]]:
+        """It shares nothing with other entries, so the order of what is found does not vary."""
+        own, epochs = Inventory(memory=inventory.memory), None
+        with muted(), collect_findings(alone=True) as findings, own.problems.collect():
+            if entry.name in tables:
+                epochs = screen_table(entry, tables.pop(entry.name), basis, survey.screening)
+            elif entry.loran and (found := read_toa_entry(entry, survey, basis, own)):
+                epochs = found[0]
+        return epochs, own, findings
+
+    entries, results = [], (map if inventory.memory else in_threads)(read, survey.tracks)
+    for epochs, own, findings in tracked(results, len(survey.tracks), "Reading the ship's logs"):
+        entries += [] if epochs is None else [epochs]
+        inventory.logs += own.logs
+        inventory.problems.messages += own.problems.messages
+        for each in findings:
+            warn(each.code, each.message, each.severity)
+    if not entries:
+        return None, basis
+    joined, repeats = join_entries(entries)
+    inventory.repeated_epochs = int(repeats.sum())
+    return joined, basis
+
+
+def _read_tables(
+    survey: SurveyFile, inventory: Inventory
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The samples tables by their entries' names, and the transmitters' ids."""
+    tables, ids = {}, [transmitter.id for transmitter in survey.transmitters]
+    for entry in (entry for entry in survey.tracks if entry.samples):
+        with inventory.problems.collect():
+            log.info(f"Reading {entry.name}")
+            found = read_samples_table(entry.samples, entry.samples_format, ids)
+            tables[entry.name] = inventory.add(entry, "samples", found).table
+            held = [name[4:] for name in found.table if name.startswith("asf_")]
+            ids += [] if survey.transmitters else [id for id in held if id not in ids]
+    return tables, ids
+
+
+def read_toa_entry(
+    entry: TrackEntry,
+    survey: SurveyFile,
+    basis: Basis,
+    inventory: Inventory,
+    *,
+    free_clock: bool = False,
+) -> tuple[Epochs, pd.DataFrame] | None:
+    """A TOA log's samples, and the log itself; None if one of its files cannot be read."""
+    toa = positions = None
+    with inventory.problems.collect():
+        found = read_toa(entry.loran, entry.loran_format, basis.ids, inventory.memory)
+        toa = inventory.add(entry, "loran", found)
+    with inventory.problems.collect():
+        if entry.positions:
+            found = read_positions(entry.positions, entry.positions_format, inventory.memory)
+            positions = inventory.add(entry, "positions", found)
+        else:
+            positions = toa
+    if toa is None or positions is None:
+        return None
+    epochs = measure_track(
+        entry, toa.table, positions, basis, survey.screening, free_clock=free_clock
+    )
+    return epochs, toa.table
+
+
+def _read_reference(
+    survey: SurveyFile, basis: Basis, inventory: Inventory
+) -> tuple[Basis, TemporalAsf | None]:
+    """The basis with its reference, and the weather if there are TOA logs to correct."""
+    entry, logged = survey.reference, any(track.loran for track in survey.tracks)
+    if logged and not (entry and entry.loran):
+        warn(
+            Code.NO_STATION,
+            "The survey has no log of a reference station, so the map includes the weather of "
+            "the day. To remove that effect, give a log under [reference].",
+            Severity.DOUBTFUL if entry else None,
+        )
+        return basis, None
+    if not entry:
+        return basis, None
+    plausibility.check_nominals(entry.nominal_asf_us, str(survey.source))
+    reference = Reference(entry.id, entry.lat, entry.lon, entry.nominal_asf_us)
+    basis = replace(basis, reference=reference)
+    lacking = any(id not in entry.nominal_asf_us for id in basis.ids)
+    if lacking and entry.nominal_loran:
+        nominal_us = stream_station(survey, entry, basis, inventory, "nominal_loran").nominal_us()
+        basis = replace(basis, reference=replace(reference, nominal_asf_us=nominal_us))
+    if not entry.loran or not (logged or lacking):
+        return basis, None
+    station = stream_station(survey, entry, basis, inventory, "loran")
+    nominal_us = station.nominal_us()
+    basis = replace(basis, reference=replace(reference, nominal_asf_us=nominal_us))
+    return basis, station.weather(nominal_us) if logged else None
+
+
+def stream_station(
+    survey: SurveyFile, source: ReferenceStation, basis: Basis, inventory: Inventory, key: str
+) -> StationLog:
+    log.info("Reading the reference station's logs")
+    ship_s = inventory.ship_s if key == "loran" else np.zeros(0)
+    station = StationLog(source, basis, survey.screening.min_snr_db, ship_s)
+    paths = getattr(source, key)
+    summary = LogSummary(None, key, [], np.zeros(0))
+    inventory.logs.append(summary)
+    chunks: Iterable[Log] = iter_toa(paths, source.loran_format, basis.ids)
+    if inventory.memory and key == "loran":
+        chunks = [read_toa(paths, source.loran_format, basis.ids, inventory.memory)]
+    for chunk in chunks:
+        summary.files += [note for note in chunk.files if note not in summary.files[-1:]]
+        station.add(chunk.table, str(chunk.files[0].path))
+    summary.minutes_s = station.logged_s()
+    if len(ship_s):
+        check_station_clock(summary.minutes_s, ship_s, name_files(paths))
+    return station

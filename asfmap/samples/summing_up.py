@@ -1,0 +1,69 @@
+"""Putting together what the stages found, for the summary and the report."""
+
+import numpy as np
+import pandas as pd
+
+from asfmap.samples.arithmetic.correction import TemporalAsf
+from asfmap.samples.arithmetic.crossovers import summarise_crossovers
+from asfmap.samples.epochs import Epochs, to_time
+from asfmap.samples.inventory import Inventory
+from asfmap.samples.joint.levelling import SeriesErrors
+from asfmap.samples.losses import count_flags, count_slips
+from asfmap.samples.mistakes.motion import MotionFindings
+from asfmap.samples.statistics import ErrorSizes, SampleStatistics, TrackBias, json_number
+
+
+def sum_up(
+    epochs: Epochs,
+    inventory: Inventory,
+    weather: TemporalAsf | None,
+    motion: MotionFindings,
+    errors: list[SeriesErrors],
+    biases: dict[str, dict[str, TrackBias]],
+    crossovers: pd.DataFrame,
+) -> SampleStatistics:
+    """The statistics of the finished epochs."""
+    flags, flags_by_track = count_flags(epochs)
+    return SampleStatistics(
+        epochs=len(epochs),
+        flags=flags,
+        flags_by_track=flags_by_track,
+        repaired_slips=count_slips(epochs),
+        crossovers=summarise_crossovers(crossovers, epochs.ids),
+        biases=biases,
+        clock=next((_sizes(each) for each in errors if each.series.is_clock), None),
+        own_errors={
+            epochs.ids[k]: _sizes(each)
+            for each in errors
+            if not each.series.is_clock
+            for k in np.flatnonzero(each.series.shares)
+        },
+        repeated_epochs=inventory.repeated_epochs,
+        latency=motion.latency,
+        heading_error=motion.heading_error,
+        reference=weather.counts if weather else None,
+    )
+
+
+def _sizes(errors: SeriesErrors) -> ErrorSizes:
+    model = errors.model
+    return ErrorSizes(*map(json_number, (model.offset_us, model.wander_us, model.wander_s)))
+
+
+def clock_table(errors: list[SeriesErrors], epochs: Epochs) -> pd.DataFrame | None:
+    """The ship's clock on each stretch of track; None if it cannot be told from other errors."""
+    clock = next((each for each in errors if each.series.is_clock), None)
+    if clock is None:
+        return None
+    passes = clock.series.passes
+    timed = ~np.isin(passes.track, epochs.track[np.isnat(epochs.time)])
+    start_s = passes.time_s[np.searchsorted(passes.track, passes.track)]
+    return pd.DataFrame(
+        {
+            "track": pd.Categorical.from_codes(passes.track, epochs.track_names),
+            "time": to_time(np.where(timed, passes.time_s, np.nan)),
+            "elapsed_s": passes.time_s - start_s,
+            "clock_us": clock.error_us,
+            "sigma_us": np.sqrt(clock.variance_us2),
+        }
+    )
