@@ -1,6 +1,5 @@
 """From each transmitter's samples to its layer of the map."""
 
-import itertools
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from asfmap.gaussian.universal import HeldOut
 from asfmap.grid.model import Model, Signal, fit_model
 from asfmap.grid.nodes import Grid
 from asfmap.grid.pooling import pool
 from asfmap.grid.sharpen import coarseness_variance
-from asfmap.grid.solve import Solution, Tiling, mean_coefficients, solve_tile, without_nodes
-from asfmap.grid.validation import rejects_groundwave, sigma_scale
+from asfmap.grid.solve import Solution, Tiling, solve_tilings
+from asfmap.grid.trials import try_models
+from asfmap.grid.validation import sigma_scale
 from asfmap.grid.variogram import variogram
 from asfmap.parallel import Run
 from asfmap.physics.geodesy import LocalPlane
@@ -26,7 +25,6 @@ from asfmap.units import TOA_RESOLUTION_US, to_ns
 # says most of what there is to know.
 SURVEYED_M = 1000.0
 _HALF_DIAGONAL = 0.75  # of a cell, with a little to spare
-_VALIDATION_TILES = 24
 
 
 @dataclass(frozen=True)
@@ -65,26 +63,27 @@ def grid_layers(
         return dict(zip(some, tracked(run(fit, some.values()), len(some), name), strict=True))
 
     models = fit_all(signals, "Fitting the drift and the covariance")
-    judged = [id for id, signal in signals.items() if signal.drift == "groundwave"]
-    rejected, found = _judge({id: cut(models[id]) for id in judged}, run)
-    models |= pool({id: models[id] for id in found if not models[id].drift.posterior}, found)
+    tested = [id for id, signal in signals.items() if signal.drift == "groundwave"]
+    # Pooling changes a model, whose tiles must then be solved anew. Other trials are final.
+    pooled = [id for id in tested if not models[id].drift.posterior and len(tested) > 1]
+    trials = try_models({id: cut(models[id]) for id in tested}, run, final=set(tested) - {*pooled})
+    rejected = [id for id in tested if trials[id].is_rejected]
+    accepted = {id: trials[id].coefficients for id in pooled if id not in rejected}
+    models |= pool({id: models[id] for id in accepted}, accepted)
+    solved = {id: trial.solutions for id, trial in trials.items()}
     if fall_back:
-        again = [id for id in judged if id in rejected]
-        plain = {id: replace(signals[id], drift="linear", groundwave=None) for id in again}
+        plain = {id: replace(signals[id], drift="linear", groundwave=None) for id in rejected}
         models = {id: model for id, model in models.items() if id not in plain}
         models |= fit_all(plain, "Fitting a linear drift in place of the ground-wave model")
-        signals = signals | plain
-    tilings = {id: cut(models[id]) for id in signals}
-    tasks = (task for each in tilings.values() for task in each.tasks(each.tiles))
-    count = sum(len(each.tiles) for each in tilings.values())
-    solutions = tracked(run(solve_tile, tasks), count, "Solving the map's tiles")
+        signals, solved = signals | plain, solved | {id: {} for id in plain}
+    solutions = solve_tilings({id: cut(models[id]) for id in signals}, run, solved)
     with closing(solutions):
         return {
             id: replace(
-                _finish(signals[id], models[id], tiling.blend(solutions), grid, mapped),
+                _finish(signals[id], models[id], solution, grid, mapped),
                 rejects_groundwave=id in rejected,
             )
-            for id, tiling in tilings.items()
+            for id, solution in solutions
         }
 
 
@@ -157,25 +156,3 @@ def _finish(
     has_terrain = bool(signal.groundwave and signal.groundwave.heights)
     model = model.without_node_drift()
     return Layer(asf_us, sigma_us, surveyed, signal.drift, overall, model, solution, has_terrain)
-
-
-def _judge(tilings: dict[str, Tiling], run: Run) -> tuple[set[str], dict[str, np.ndarray]]:
-    """Whose held-out data reject the ground-wave model, and the coefficients of the others.
-
-    An even spread of the tiles that have blocks is enough for this.
-    """
-    chosen, rejected, found = {}, set(), {}
-    for id, tiling in tilings.items():
-        sailed = [tile for tile in tiling.tiles if len(tile.own)] or tiling.tiles
-        chosen[id] = sailed[:: 1 + len(sailed) // _VALIDATION_TILES]
-    tasks = (without_nodes(task) for id in chosen for task in tilings[id].tasks(chosen[id]))
-    count = sum(map(len, chosen.values()))
-    solved = iter(list(tracked(run(solve_tile, tasks), count, "Testing the ground-wave model")))
-    for id, tiles in chosen.items():
-        solutions = list(itertools.islice(solved, len(tiles)))
-        group = tilings[id].blocks.group[np.concatenate([tile.own for tile in tiles])]
-        if rejects_groundwave(group, HeldOut.joined(each.held_out for each in solutions)):
-            rejected.add(id)
-        else:
-            found[id] = mean_coefficients(tiles, [each.coefficients for each in solutions])
-    return rejected, found

@@ -119,17 +119,31 @@ class Grid:
     def design_matrix(self, lat: ArrayLike, lon: ArrayLike) -> sparse.csr_array:
         """The sparse matrix that takes flattened node values to values at points."""
         index, weight = self.corners(lat, lon)
-        return sparse.csr_array(
+        matrix = sparse.csr_array(
             (weight.ravel(), index.ravel(), np.arange(0, index.size + 1, 4)),
             shape=(len(index), self.rows * self.columns),
         )
+        matrix.eliminate_zeros()  # or an absent node of no weight would spread its NaN
+        return matrix
 
     def interpolate(self, values: np.ndarray, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
-        """Interpolate (..., rows, columns) node values to (..., points).
+        """Interpolate (..., rows, columns) node values to (..., points), as `Interpolator` does."""
+        return Interpolator(self, lat, lon)(values)
 
-        The result is NaN off the grid, and where an absent (NaN) node has any weight.
-        """
-        index, weight = self.corners(lat, lon)
-        at_corners = values.reshape(*values.shape[:-2], -1)[..., index]
-        result = np.where(weight > 0, at_corners * weight, 0.0).sum(axis=-1)
-        return np.where(weight.any(axis=1), result, np.nan)
+
+class Interpolator:
+    """Bilinear interpolation to some points, for any values on one grid.
+
+    The result is NaN off the grid, and where an absent (NaN) node has any weight.
+    """
+
+    def __init__(self, grid: Grid, lat: ArrayLike, lon: ArrayLike) -> None:
+        self._matrix = grid.design_matrix(lat, lon)
+        self._on_grid = np.diff(self._matrix.indptr) > 0
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        layers = values.reshape(-1, self._matrix.shape[1])
+        found = np.empty((len(layers), len(self._on_grid)))
+        for row, layer in zip(found, layers, strict=True):
+            row[:] = np.where(self._on_grid, self._matrix @ layer, np.nan)
+        return found.reshape(*values.shape[:-2], len(self._on_grid))

@@ -1,7 +1,8 @@
 """Solving a fitted model tile by tile, and blending the tiles."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from asfmap.grid.method import Task
 from asfmap.grid.model import Model
 from asfmap.grid.nodes import Grid
 from asfmap.grid.tiles import Tile, TileLimits, cut_tiles
+from asfmap.parallel import Run
+from asfmap.progress import tracked
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Tiling:
         """Join the tiles by weights that fade across each overlap. Unmapped nodes are NaN."""
         sums, count = np.zeros((3, *self._grid.shape)), len(self.blocks)
         held_out, detrended_us, coefficients = HeldOut.unknown(count), np.full(count, np.nan), []
-        for tile, solution in zip(self.tiles, solutions, strict=False):
+        for tile, solution in zip(self.tiles, solutions, strict=True):
             wanted = self._mapped[tile.window]
             weight = tile.weights(wanted.shape)[wanted]
             for total, values in zip(
@@ -82,16 +85,21 @@ class Tiling:
         return Solution(asf_us, variance_us2, held_out, detrended_us, mean)
 
 
-def without_nodes(task: Task) -> Task:
-    """The same tile, to be solved for its blocks alone."""
-    none = slice(0)
-    return replace(
-        task,
-        mapped=np.zeros_like(task.mapped),
-        nodes_m=task.nodes_m[none],
-        clearance=task.clearance[none],
-        node_drift=task.node_drift[none],
-    )
+def solve_tilings(
+    tilings: dict[str, Tiling], run: Run, solved: dict[str, dict[int, Solution]]
+) -> Generator[tuple[str, Solution], None, None]:
+    """Each tiling's whole solution, in turn. Tiles that are `solved`, by index, are not redone."""
+    lacking = {
+        id: [tile for index, tile in enumerate(tiling.tiles) if index not in solved.get(id, {})]
+        for id, tiling in tilings.items()
+    }
+    tasks = (task for id, tiling in tilings.items() for task in tiling.tasks(lacking[id]))
+    count = sum(map(len, lacking.values()))
+    with closing(tracked(run(solve_tile, tasks), count, "Solving the map's tiles")) as fresh:
+        for id, tiling in tilings.items():
+            known = solved.get(id, {})
+            every = (known.get(index) or next(fresh) for index in range(len(tiling.tiles)))
+            yield id, tiling.blend(every)
 
 
 def solve_tile(task: Task) -> Solution:

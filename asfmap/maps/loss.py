@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from asfmap.grid.nodes import Grid
+from asfmap.grid.nodes import Grid, Interpolator
 from asfmap.maps.dataset import grid_of, own_sigma_us
 
 # The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
@@ -53,7 +53,7 @@ class ErrorMeasure:
         grid = grid_of(dataset)
         self._points: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._grid: Grid | None = None
-        self._designs: list[sparse.csr_array] = []
+        self._interpolators: dict[int, Interpolator] = {}
         self._weights, sigmas_us, own_sigmas_us = [], [], []
         own_us = own_sigma_us(dataset)
         for layer, water in enumerate(water_to_keep(dataset)):
@@ -83,17 +83,14 @@ class ErrorMeasure:
             asf_us = round_to_steps(asf_us, step_ps) * step_ps / 1e6
         if grid != self._grid:  # a search tries many steps on one grid
             self._grid = grid
-            self._designs = [grid.design_matrix(lat, lon) for lat, lon, _ in self._points.values()]
-            for design in self._designs:
-                design.eliminate_zeros()  # or an absent node of no weight would spread its NaN
-        return _rms_ns(
-            [
-                np.where(np.diff(design.indptr), design @ asf_us[layer].ravel(), np.nan) - own_us
-                for design, (layer, (*_, own_us)) in zip(
-                    self._designs, self._points.items(), strict=True
-                )
-            ]
-        )
+            self._interpolators = {
+                layer: Interpolator(grid, lat, lon) for layer, (lat, lon, _) in self._points.items()
+            }
+        errors_us = [
+            self._interpolators[layer](asf_us[layer]) - own_us
+            for layer, (_, _, own_us) in self._points.items()
+        ]
+        return _rms_ns(errors_us)
 
     def least_loss_ns(self, grid: Grid) -> float:
         """What the best node values on a small grid would lose, weighted to where ships sail."""

@@ -50,7 +50,6 @@ def raise_sigma(
     if not short.any():
         return sigma_us
     design = grid.design_matrix(lat[short], lon[short])
-    design.eliminate_zeros()
     nodes = np.unique(design.indices)
     # In units of the largest need, for the solver's tolerances.
     unit_us = lacking_us[short].max()

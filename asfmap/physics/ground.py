@@ -30,12 +30,17 @@ class Pixels:
         sides_m = np.multiply([north - south, east - west], metres_per_degree((south + north) / 2))
         return sides_m / self.values.shape
 
-    def at(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    def locate(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        """The fractional rows and columns of points, counted from the north-west corner."""
         west, south, east, north = self.box
         rows, columns = self.values.shape
-        row = np.floor((north - lat) / (north - south) * rows).astype(int)
         east_of = wrap_longitude(lon, (west + east) / 2) - west
-        column = np.floor(east_of / (east - west) * columns).astype(int)
+        return np.array([(north - lat) / (north - south) * rows, east_of / (east - west) * columns])
+
+    def at(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+        """The value of the pixel that holds each point; NaN outside the box."""
+        rows, columns = self.values.shape
+        row, column = np.floor(self.locate(lat, lon)).astype(int)
         inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
         return np.where(inside, self.values[row * inside, column * inside], np.nan)
 
@@ -77,21 +82,14 @@ class Relief:
     def __call__(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
         height_m, nearest_m = np.zeros(lat.shape), np.full(lat.shape, _FADE_M)
         for tile, filled_m in zip(self._tiles, self._filled, strict=True):
-            west, south, east, north = tile.box
-            rows, columns = tile.values.shape
-            east_of = wrap_longitude(lon, (west + east) / 2)
-            lat_m, lon_m = metres_per_degree((south + north) / 2)
-            away_m = np.hypot(
-                (lat - lat.clip(south, north)) * lat_m, (east_of - east_of.clip(west, east)) * lon_m
-            )
+            places = tile.locate(lat, lon)
+            sides = zip(places, tile.values.shape, tile.pixel_m, strict=True)
+            away_m = np.hypot(*((at - at.clip(0, size)) * side_m for at, size, side_m in sides))
             away_m += np.isnan(tile.at(lat, lon))  # so a void yields to a tile that has a height
             near = away_m <= nearest_m
-            place = [
-                (north - lat[near]) / (north - south) * rows - 0.5,
-                (east_of[near] - west) / (east - west) * columns - 0.5,
-            ]
+            from_centres = places[:, near] - 0.5
             height_m[near] = _fade(away_m[near]) * ndimage.map_coordinates(
-                filled_m, place, order=1, mode="nearest"
+                filled_m, from_centres, order=1, mode="nearest"
             )
             nearest_m[near] = away_m[near]
         return height_m

@@ -3,7 +3,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 import asfmap
-from asfmap.grid.bilinear.banded import BandedCholesky, PlainCholesky
+from asfmap.grid.bilinear.banded import BandedCholesky
 from tests.fields import errors_ns, lines, map_of, rms, scatter, table, waves
 
 
@@ -46,10 +46,9 @@ def test_the_banded_inverse_matches_the_dense_one(size):
     random = np.random.default_rng(size)
     root = np.tril(np.triu(random.normal(size=(size, size)), -5)) + 4 * np.eye(size)
     matrix, inverse = root @ root.T, np.linalg.inv(root @ root.T)
-    for kind in (PlainCholesky, BandedCholesky):
-        factor = kind({k: np.diag(matrix, -k) for k in range(6)})
-        assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
-        np.testing.assert_allclose(factor.solve(np.eye(size)), inverse, atol=1e-12)
+    factor = BandedCholesky({k: np.diag(matrix, -k) for k in range(6)})
+    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(factor.solve(np.eye(size)), inverse, atol=1e-12)
     np.testing.assert_allclose(factor.inverse_diagonal(), np.diag(inverse))
     index = random.integers(0, size - 3, 9)[:, None] + [0, 1, 3]
     weight, rows = random.normal(size=(9, 3)), np.zeros((9, size))

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 import asfmap
 from asfmap.gaussian.cholesky import KrigingSolver
+from asfmap.grid.methods import METHODS
 from asfmap.physics.geodesy import LocalPlane
 from asfmap.physics.radials import Fan
 from tests.fields import OCEAN, errors_ns, lines, map_of, rms, scatter, table
@@ -74,6 +75,21 @@ def test_no_radial_is_traced_twice(tmp_path, monkeypatch, options):
     )
     asfmap.make_map(tmp_path, out=tmp_path / "out", report=False, **options)
     assert len(traced) == len(set(traced)) > 0
+
+
+@pytest.mark.parametrize(("method", "ids"), [("kriging", "A"), ("bilinear", "AB")])
+def test_a_tile_whose_model_is_not_pooled_is_solved_once(tmp_path, monkeypatch, method, ids):
+    kind, tiles = type(METHODS[method]), []
+    solver = kind.solver
+    monkeypatch.setattr(kind, "solver", lambda self, task: tiles.append(task) or solver(self, task))
+    samples = table(*lines(step_m=100))
+    samples.assign(**{f"asf_{id}": samples.asf_A for id in ids}).to_csv(tmp_path / "s.csv")
+    placed = ", ".join(f'{{id = "{id}", lat = 30.3, lon = -40}}' for id in ids)
+    (tmp_path / "survey.toml").write_text(
+        f'transmitters = [{placed}]\ntracks = [{{samples = "s.csv"}}]'
+    )
+    dataset = asfmap.make_map(tmp_path, method=method)
+    assert set(dataset.drift.values) == {"groundwave"} and len(tiles) == len(ids)
 
 
 def test_samples_written_in_bulk_read_as_those_that_gdal_writes(tmp_path, monkeypatch):

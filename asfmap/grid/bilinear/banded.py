@@ -1,25 +1,10 @@
 """A symmetric positive definite band matrix, and the parts of its inverse that sigma needs."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from asfmap.gaussian.factor import inverse_factor
 from asfmap.parallel import computed_once
-
-
-class PlainCholesky:
-    """LAPACK's factor. It is quicker than `BandedCholesky` for a determinant and a few columns."""
-
-    def __init__(self, diagonals: dict[int, np.ndarray]) -> None:
-        band = np.zeros((max(diagonals) + 1, len(diagonals[0])), order="F")
-        for offset, diagonal in diagonals.items():
-            band[offset, : len(diagonal)] = diagonal
-        self._factor = linalg.cholesky_banded(band, True, lower=True, check_finite=False)
-        self.log_determinant = 2 * float(np.log(self._factor[0]).sum())
-
-    def solve(self, columns: np.ndarray) -> np.ndarray:
-        """H⁻¹ times columns."""
-        return linalg.cho_solve_banded((self._factor, True), columns, check_finite=False)
 
 
 class BandedCholesky:

@@ -14,7 +14,7 @@ from scipy import sparse, special
 from scipy.spatial.distance import pdist
 
 from asfmap.gaussian.blocks import Blocks
-from asfmap.grid.bilinear.banded import BandedCholesky, PlainCholesky
+from asfmap.grid.bilinear.banded import BandedCholesky
 from asfmap.grid.nodes import Grid
 from asfmap.parallel import computed_once
 from asfmap.physics.geodesy import metres_per_degree
@@ -164,19 +164,14 @@ class BilinearSolver:
     """The factored normal equations; see `asfmap.gaussian.universal.ZeroMeanSolver`."""
 
     def __init__(
-        self,
-        smoothness: Smoothness,
-        blocks: Blocks,
-        mesh: Mesh,
-        wanted: np.ndarray | None = None,
-        factor: type[BandedCholesky | PlainCholesky] = BandedCholesky,
+        self, smoothness: Smoothness, blocks: Blocks, mesh: Mesh, wanted: np.ndarray | None = None
     ) -> None:
         self._mesh, self._wanted = mesh, wanted
         self._stiffness = smoothness.roughness_us_per_km**-2
         noise_us2 = smoothness.noise_us2(blocks)
         # A bilinear cell of side h misses a field of this roughness by about a tenth of it × h.
         self._weight = 1 / (noise_us2 + (0.1 * mesh.coarse_km) ** 2 / self._stiffness)
-        self._factor = factor(mesh.normal_diagonals(self._weight, self._stiffness))
+        self._factor = BandedCholesky(mesh.normal_diagonals(self._weight, self._stiffness))
         # log |K|, but for the penalty's own determinant, which no parameter changes.
         self.log_determinant = float(
             self._factor.log_determinant
@@ -188,13 +183,11 @@ class BilinearSolver:
         return self._weight[:, None] * (columns - self._mesh.design @ self._fit_nodes(columns))
 
     def precision_among(self, which: np.ndarray | slice) -> np.ndarray:
-        assert isinstance(self._factor, BandedCholesky)
         weight = self._weight[which]
         fitted = self._factor.inverse_between(*(each[which] for each in self._mesh.corners))
         return np.diag(weight) - np.outer(weight, weight) * fitted
 
     def predict(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        assert isinstance(self._factor, BandedCholesky)
         mesh = self._mesh
         estimates = mesh.in_window(self._fit_nodes(columns))
         variance_us2 = mesh.in_window(self._factor.inverse_diagonal())[:, 0]

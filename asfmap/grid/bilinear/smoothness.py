@@ -6,7 +6,6 @@ import numpy as np
 
 from asfmap.gaussian.blocks import Blocks, patches
 from asfmap.gaussian.drift import Coefficients, Drift
-from asfmap.grid.bilinear.banded import BandedCholesky, PlainCholesky
 from asfmap.grid.bilinear.plate import BilinearSolver, Mesh, Smoothness
 from asfmap.grid.nodes import Grid
 
@@ -15,7 +14,6 @@ _PRIOR_LOG_ROUGHNESS = float(np.log(0.02))
 _PRIOR_BLOCKS = 4  # the blocks' own noise counts for as many, so that a handful cannot be exact
 _PATCH_BLOCKS, _MAX_PATCHES = 1500, 4
 _MAX_TRIALS = 9
-_FEW_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -40,12 +38,11 @@ def fit_smoothness(blocks: Blocks, drift: Drift, grid: Grid) -> tuple[Smoothness
         for which, share in zip(*patches(blocks, _PATCH_BLOCKS, _MAX_PATCHES), strict=True)
     ]
     freedom = sum(share * len(part) for part, *_, share in sets) - 1 + _PRIOR_BLOCKS
-    factor = PlainCholesky if values.shape[1] <= _FEW_COLUMNS else BandedCholesky
 
     def attempt(log_ratio: float) -> _Trial:
         products, log_determinant = np.zeros((values.shape[1],) * 2), 0.0
         for part, columns, mesh, share in sets:
-            solver = BilinearSolver(Smoothness(np.exp(log_ratio), 1.0), part, mesh, factor=factor)
+            solver = BilinearSolver(Smoothness(np.exp(log_ratio), 1.0), part, mesh)
             products += share * columns.T @ solver.weigh(columns)
             log_determinant += share * solver.log_determinant
         scale2 = 1.0

@@ -193,7 +193,7 @@ class _Water:
     def _outline(
         self, members: list[Bump], pairs: list[list[Bump]], peak_us: float
     ) -> shapely.Geometry:
-        """The water between the passes, and beyond the outer ones up to water that shows no bump."""
+        """The water between the passes, and beyond the outer ones up to a pass with no bump."""
         parts = [self.points_m[np.concatenate([bump.rows for bump in pair])] for pair in pairs]
         tops_m = self.points_m[[bump.peak_row for bump in members]]
         spread_m, axes = np.linalg.eigh(np.cov(tops_m.T, bias=True))
