@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from asfmap.findings import Code, warn
-from asfmap.maps.dataset import basis_of, grid_of, own_sigma_us, water_nodes
+from asfmap.maps.dataset import basis_of, grid_of, water_nodes
+from asfmap.maps.sigma import Sigma
 from asfmap.parallel import map_for
 from asfmap.physics.geodesy import metres_per_degree, range_and_bearing
 from asfmap.service import ServiceLevel
@@ -27,7 +28,7 @@ def add_accuracy(dataset: xr.Dataset) -> xr.Dataset:
     lat, lon = (axis[present] for axis in grid_of(dataset).mesh())
     found = map_for(len(lat))(lambda at: range_and_bearing(lat, lon, *at)[1], placed.values())
     bearing_deg = np.column_stack(list(found))
-    sigma_us = own_sigma_us(dataset)[list(placed)][:, present].T
+    sigma_us = Sigma.of(dataset).own_us[list(placed)][:, present].T
     error_m = np.hypot(sigma_us, dataset["noise"].values[list(placed)]) * SPEED_OF_LIGHT_M_PER_US
     risk = ServiceLevel.from_attributes(dataset.attrs).integrity_risk
 

@@ -25,10 +25,12 @@ def measure_areas(
     if "accuracy" in dataset:
         accuracy_m = dataset["accuracy"].values
         service = ServiceLevel.from_attributes(dataset.attrs)
-        calm = water & ~_disturbed(dataset, disturbances)
-        result["service_km2"] = area_km2(dataset, lat[calm & (accuracy_m <= service.accuracy_m)])
+        undisturbed = water & ~_disturbed(dataset, disturbances)
+        result["service_km2"] = area_km2(
+            dataset, lat[undisturbed & (accuracy_m <= service.accuracy_m)]
+        )
         protected = dataset["protection"].values <= service.alert_limit_m
-        result["available_km2"] = area_km2(dataset, lat[calm & protected])
+        result["available_km2"] = area_km2(dataset, lat[undisturbed & protected])
         if surveyed.any():
             result["surveyed_accuracy_m"] = float(np.median(accuracy_m[surveyed]))
             result["worst_surveyed_accuracy_m"] = float(np.max(accuracy_m[surveyed]))

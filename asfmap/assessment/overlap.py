@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from asfmap.assessment.compare import difference_us
-from asfmap.maps.dataset import basis_of, grid_of, own_sigma_us
+from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.maps.handover import FIX_TRANSMITTERS
+from asfmap.maps.sigma import Sigma
 from asfmap.samples.arithmetic.measure import bearings_deg
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
@@ -27,7 +28,7 @@ def agreement(a: xr.Dataset, b: xr.Dataset, water: np.ndarray) -> dict[str, Any]
         return None
     a, b = a.isel(transmitter=shared), b.isel(transmitter=shared)
     change_us, at = change_us[shared][:, both], (lat[both], lon[both])
-    sigma_us = np.hypot(*(grid_of(each).interpolate(own_sigma_us(each), *at) for each in (a, b)))
+    sigma_us = np.hypot(*(grid_of(each).interpolate(Sigma.of(each).own_us, *at) for each in (a, b)))
     surveyed = np.all(
         [grid_of(each).interpolate(each["surveyed"].values, *at) >= 0.5 for each in (a, b)],
         axis=(0, 1),

@@ -1,10 +1,9 @@
 """A receiver's position fix: weighted least squares for latitude, longitude and clock."""
 
 import numpy as np
-from scipy import ndimage
 
 from asfmap.basis import Basis
-from asfmap.grid.nodes import Grid
+from asfmap.grid.nodes import Grid, fill_absent
 from asfmap.physics.geodesy import metres_per_degree, range_and_bearing, wrap_longitude
 from asfmap.physics.seawater import travel_time_us
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
@@ -24,7 +23,9 @@ class PositionSolver:
         self._transmitters = np.array([each.position for each in basis.transmitters], float)
         self._present = np.isfinite(asf_us).any(axis=0)
         # While it iterates, an estimate may stray off the map, where the nearest node stands in.
-        self._layers = np.array([[_filled(layer) for layer in each] for each in (asf_us, sigma_us)])
+        self._layers = np.array(
+            [[fill_absent(layer) for layer in each] for each in (asf_us, sigma_us)]
+        )
 
     def fix(self, travel_us: np.ndarray, noise_us: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude from (epochs, transmitters) corrected travel times.
@@ -81,10 +82,3 @@ class PositionSolver:
         inside_lon = np.clip(wrap_longitude(lon, grid.centre[1]), *grid.lon[[0, -1]])
         asf_us, sigma_us = grid.interpolate(self._layers, inside_lat, inside_lon)
         return travel_time_us(range_m, self._model) + asf_us.T, sigma_us.T, np.radians(bearing_deg)
-
-
-def _filled(layer: np.ndarray) -> np.ndarray:
-    nearest = ndimage.distance_transform_edt(
-        np.isnan(layer), return_distances=False, return_indices=True
-    )
-    return np.nan_to_num(layer[tuple(nearest)].astype(float))

@@ -11,7 +11,8 @@ from asfmap.assessment.accuracy import correction_error_us, protection_level_m
 from asfmap.assessment.position import PositionSolver
 from asfmap.basis import Basis
 from asfmap.gaussian.along_track import along_track_noise
-from asfmap.maps.dataset import grid_of, own_sigma_us
+from asfmap.maps.dataset import grid_of
+from asfmap.maps.sigma import Sigma
 from asfmap.physics.geodesy import range_and_bearing
 from asfmap.samples.arithmetic.measure import bearings_deg
 from asfmap.samples.epochs import columns
@@ -37,7 +38,7 @@ def replay(
     chosen = dataset.sel(transmitter=ids)
     asf_us, sigma_us, surveyed = (
         chosen["asf"].values,
-        own_sigma_us(chosen),
+        Sigma.of(chosen).own_us,
         chosen["surveyed"].values,
     )
     # A clock error may carry a near transmitter's TOA back across the start of the GRI.
@@ -75,9 +76,9 @@ def replay(
         epochs["predicted_m"] = grid.interpolate(dataset["accuracy"].values, lat, lon)
     fixed = np.isfinite(fixes[0][0]) & ~unmapped.any(axis=0)
     at = fixes[0][0][fixed], fixes[0][1][fixed]
-    mapped_us, doubt_us = (grid.interpolate(layer, *at).T for layer in (asf_us, sigma_us))
+    mapped_us, mapped_sigma_us = (grid.interpolate(layer, *at).T for layer in (asf_us, sigma_us))
     weather_us = _weather_us(basis, columns(voyage, "correction", ids)[fixed], mapped_us)
-    error_us = np.sqrt(noise_us[fixed] ** 2 + doubt_us**2 + weather_us**2)
+    error_us = np.sqrt(noise_us[fixed] ** 2 + mapped_sigma_us**2 + weather_us**2)
     error_m = np.where(heard.T[fixed], error_us * SPEED_OF_LIGHT_M_PER_US, np.inf)
     epochs["protection_m"] = np.nan
     epochs.loc[fixed, "protection_m"] = protection_level_m(

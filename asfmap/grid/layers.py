@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 from asfmap.grid.model import Model, Signal, fit_model
 from asfmap.grid.nodes import Grid
 from asfmap.grid.pooling import pool
-from asfmap.grid.sharpen import coarseness_variance
 from asfmap.grid.solve import Solution, Tiling, solve_tilings
 from asfmap.grid.trials import try_models
 from asfmap.grid.validation import sigma_scale
@@ -19,7 +18,7 @@ from asfmap.grid.variogram import variogram
 from asfmap.parallel import Run
 from asfmap.physics.geodesy import LocalPlane
 from asfmap.progress import tracked
-from asfmap.units import TOA_RESOLUTION_US, to_ns
+from asfmap.units import to_ns
 
 # Water this near a kept sample is surveyed: a third of a wavelength, within which a sample still
 # says most of what there is to know.
@@ -32,14 +31,16 @@ class Layer:
     """One transmitter's nodes, and the model and solution that they came from."""
 
     asf_us: np.ndarray
-    sigma_us: np.ndarray
     surveyed: np.ndarray
     drift: str
-    sigma_scale: float
+    sigma_scale: float  # how much larger held-out errors are than the model expects
+    local_scale: np.ndarray  # the same, near each node
     model: Model
     solution: Solution
     has_terrain: bool
     rejects_groundwave: bool = False  # held-out data do, whether or not it is still the drift
+    # The default method's layer of the same samples, if this method has no good sigma of its own.
+    benchmark: "Layer | None" = None
 
 
 def grid_layers(
@@ -87,10 +88,11 @@ def grid_layers(
         }
 
 
-def with_sigma_by(layer: Layer, best: Layer) -> Layer:
-    """A layer whose error is judged by a better model, so that 95% of it is within 1.96 sigma."""
-    bound_us = np.abs(layer.asf_us - best.asf_us) + 1.645 * best.sigma_us  # 95%, on one side
-    return replace(layer, sigma_us=np.maximum(bound_us / 1.96, best.sigma_us))
+def held_out_rms_us(layer: Layer) -> float:
+    """The RMS error at held-out lines; NaN if none could be held out."""
+    error_us = layer.solution.held_out.error_us
+    checked = np.isfinite(error_us)
+    return float(np.sqrt(np.mean(error_us[checked] ** 2))) if checked.any() else np.nan
 
 
 def describe_layer(layer: Layer) -> dict[str, Any]:
@@ -102,7 +104,7 @@ def describe_layer(layer: Layer) -> dict[str, Any]:
         held_out = {
             "by": reduction.held_out_by,
             "groups": len(np.unique(reduction.blocks.group[checked])),
-            "rms_ns": to_ns(np.sqrt(np.mean(found.error_us[checked] ** 2))),
+            "rms_ns": to_ns(held_out_rms_us(layer)),
             "expected_rms_ns": to_ns(np.sqrt(np.mean(found.variance_us2[checked]))),
             "sigma_scale": round(layer.sigma_scale, 3),
         }
@@ -143,8 +145,6 @@ def _finish(
 ) -> Layer:
     blocks, size_m = model.reduction.blocks, model.reduction.size_m
     overall, local = sigma_scale(blocks, size_m, solution.held_out, grid)
-    variance_us2 = local**2 * solution.variance_us2 + coarseness_variance(solution.asf_us)
-    variance_us2 += model.structure.shared_error_us**2  # it does not average out
     asf_us = signal.method.node_values(solution.asf_us)
     # A wide working grid must still have surveyed nodes all along a track.
     radius_m = max(SURVEYED_M, _HALF_DIAGONAL * grid.spacing_m)
@@ -152,7 +152,6 @@ def _finish(
     near[near] = _is_near_track(model, model.nodes_m[near], radius_m)
     surveyed = np.zeros(grid.shape, bool)
     surveyed[mapped] = near
-    sigma_us = np.sqrt(variance_us2 + TOA_RESOLUTION_US**2)
     has_terrain = bool(signal.groundwave and signal.groundwave.heights)
     model = model.without_node_drift()
-    return Layer(asf_us, sigma_us, surveyed, signal.drift, overall, model, solution, has_terrain)
+    return Layer(asf_us, surveyed, signal.drift, overall, local, model, solution, has_terrain)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from asfmap.errors import Limit, LimitError
 from asfmap.physics.geodesy import central_longitude, metres_per_degree, wrap_longitude
@@ -147,3 +147,11 @@ class Interpolator:
         for row, layer in zip(found, layers, strict=True):
             row[:] = np.where(self._on_grid, self._matrix @ layer, np.nan)
         return found.reshape(*values.shape[:-2], len(self._on_grid))
+
+
+def fill_absent(layer: np.ndarray) -> np.ndarray:
+    """Node values in which each absent node has the value of the nearest one that is present."""
+    nearest = ndimage.distance_transform_edt(
+        np.isnan(layer), return_distances=False, return_indices=True
+    )
+    return np.nan_to_num(layer[tuple(nearest)].astype(float))

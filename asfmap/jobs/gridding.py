@@ -9,7 +9,7 @@ from asfmap.assessment.accuracy import correction_error_us
 from asfmap.basis import Basis, Transmitter
 from asfmap.errors import InputError
 from asfmap.findings import Code, Severity, warn
-from asfmap.grid.layers import Layer, describe_layer, grid_layers, with_sigma_by
+from asfmap.grid.layers import Layer, describe_layer, grid_layers
 from asfmap.grid.method import Method
 from asfmap.grid.methods import METHODS
 from asfmap.grid.model import Signal
@@ -55,7 +55,7 @@ def make_layers(
     if not settings.gridder.knows_its_error:
         default = replace(settings, method="kriging", drift="auto", variogram=None)
         best, _ = make_layers(samples, region, default, survey, scheduler)
-        layers = {id: with_sigma_by(layer, best[id]) for id, layer in layers.items()}
+        layers = {id: replace(layer, benchmark=best[id]) for id, layer in layers.items()}
     return layers, basis
 
 

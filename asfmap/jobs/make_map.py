@@ -9,10 +9,10 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from asfmap.assessment.accuracy import add_accuracy, warn_of_far_water
+from asfmap.assessment.accuracy import add_accuracy, correction_error_us, warn_of_far_water
 from asfmap.assessment.trust import check_held_out, check_tracks_at_sea
 from asfmap.errors import InputError, choose
-from asfmap.grid.layers import Layer, surveyed_nodes
+from asfmap.grid.layers import Layer, held_out_rms_us, surveyed_nodes
 from asfmap.grid.methods import METHODS
 from asfmap.grid.model import DRIFTS
 from asfmap.grid.region import Region
@@ -21,8 +21,8 @@ from asfmap.jobs.gridding import Settings, describe_layers, make_layers
 from asfmap.jobs.outputs import Outputs, Stopwatch, identity, land_around
 from asfmap.jobs.running import running
 from asfmap.maps.coarsen import coarsen
-from asfmap.maps.dataset import MICROSECONDS, grid_of, new_map
-from asfmap.maps.survey_errors import add_common_sigma, add_level_doubts, cover_disturbances
+from asfmap.maps.dataset import MICROSECONDS, grid_of
+from asfmap.maps.sigma import cover_disturbances, map_with, survey_sigma
 from asfmap.samples.pipeline import build_samples
 from asfmap.samples.sample_set import SampleSet
 from asfmap.storage.atomic import check_folder
@@ -32,7 +32,6 @@ from asfmap.units import parse_length
 from asfmap.verdict import Verdict
 
 DEFAULT_MARGIN_M = 2000.0
-_LAYERS = ("asf_us", "sigma_us", "surveyed")
 _LAND_PROBES = 5000
 
 
@@ -151,19 +150,19 @@ def grid_samples(
     region = _region(samples, area, settings)
     layers, basis = make_layers(samples, region, settings, survey, scheduler)
     models = describe_layers(layers, samples)
-    dataset = new_map(
+    dataset = map_with(
         region.grid,
         basis,
-        *(np.array([getattr(layer, name) for layer in layers.values()]) for name in _LAYERS),
+        np.array([layer.asf_us for layer in layers.values()]),
+        survey_sigma(layers, samples.level_uncertainties, region.grid),
+        np.array([layer.surveyed for layer in layers.values()]),
         **identity(survey.file, samples.measurements["time"].max()),
     )
-    dataset = add_level_doubts(dataset, samples.level_uncertainties)
     dataset = coarsen(dataset, settings.spacing_m, cover=region.asked)
     if region.coarseness > 1:
         dataset = _with_exact_survey(dataset, layers, region)
     dataset = cover_disturbances(dataset, samples.disturbances)
-    dataset = add_common_sigma(dataset, samples.level_uncertainties)
-    dataset = _annotate(dataset, settings.method, models)
+    dataset = _annotate(dataset, settings.method, layers, samples)
     land = _judge_land(dataset, samples, survey)
     warn_of_far_water(dataset, land)
     check_held_out(layers)
@@ -227,26 +226,22 @@ def _judge_land(dataset: xr.Dataset, samples: SampleSet, survey: Survey) -> np.n
     return land[:0] if is_land(lat, lon).mean() > 0.5 else land
 
 
-def _annotate(dataset: xr.Dataset, method: str, models: dict[str, dict[str, Any]]) -> xr.Dataset:
+def _annotate(
+    dataset: xr.Dataset, method: str, layers: dict[str, Layer], samples: SampleSet
+) -> xr.Dataset:
     """Add what the map's users need of the fit, and the accuracy that follows from it."""
 
-    def variable(values_ns: list[float], long_name: str) -> tuple[str, np.ndarray, dict[str, str]]:
-        return (
-            "transmitter",
-            np.divide(values_ns, 1000),
-            {"long_name": long_name, "units": MICROSECONDS},
-        )
+    def variable(values_us: list[float], long_name: str) -> tuple[str, np.ndarray, dict[str, str]]:
+        return "transmitter", np.array(values_us), {"long_name": long_name, "units": MICROSECONDS}
 
-    each = list(models.values())
+    held_out_us = [held_out_rms_us(layer) for layer in layers.values()]
+    noise_us = [
+        np.hypot(layer.model.reduction.noise_us, correction_error_us(samples.temporal, id))
+        for id, layer in layers.items()
+    ]
     dataset = dataset.assign_attrs(method=method).assign(
-        drift=("transmitter", np.array([model["drift"] for model in each], dtype=object)),
-        held_out_rms=variable(
-            [model["held_out"]["rms_ns"] if model["held_out"] else np.nan for model in each],
-            "RMS error at held-out lines or blocks",
-        ),
-        noise=variable(
-            [np.hypot(model["noise_ns"], model["correction_error_ns"]) for model in each],
-            "standard deviation of one corrected TOA",
-        ),
+        drift=("transmitter", np.array([layer.drift for layer in layers.values()], dtype=object)),
+        held_out_rms=variable(held_out_us, "RMS error at held-out lines or blocks"),
+        noise=variable(noise_us, "standard deviation of one corrected TOA"),
     )
     return add_accuracy(dataset)

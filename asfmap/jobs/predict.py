@@ -11,15 +11,14 @@ import xarray as xr
 from asfmap.basis import Basis, Reference
 from asfmap.errors import InputError
 from asfmap.findings import Code, warn
-from asfmap.grid.groundwave_drift import SCALE_SIGMA
 from asfmap.grid.region import Region
-from asfmap.grid.sharpen import coarseness_variance, sharpen
+from asfmap.grid.sharpen import sharpen
 from asfmap.jobs.outputs import Outputs, Stopwatch, identity, land_around
 from asfmap.jobs.query import PointsSource, as_points
 from asfmap.jobs.running import running
 from asfmap.jobs.workers import workers
 from asfmap.maps.coarsen import coarsen
-from asfmap.maps.dataset import new_map
+from asfmap.maps.sigma import map_with, model_sigma
 from asfmap.storage.atomic import check_folder
 from asfmap.survey.gis_files import AreaSource, read_area
 from asfmap.survey.loading import Survey, SurveySource, check_one_station, load_survey
@@ -28,8 +27,6 @@ from asfmap.units import parse_length
 from asfmap.verdict import Verdict
 
 log = logging.getLogger(__name__)
-
-_ALL_SEA_SIGMA_US = 0.1  # terrain, buildings and the air delay even a path that is all sea
 
 
 def predict(survey: SurveySource, points: PointsSource) -> pd.DataFrame:
@@ -114,17 +111,15 @@ def predict_map(
             "This map is unsurveyed. It comes from the ground-wave model alone, may be wrong by "
             "hundreds of metres, and must not be used to navigate.",
         )
-        variance_us2 = (SCALE_SIGMA * asf_us) ** 2 + _ALL_SEA_SIGMA_US**2
-        sigma_us = np.sqrt(variance_us2 + [coarseness_variance(layer) for layer in asf_us])
         reference = None
         check_one_station(loaded.file)
         if station := loaded.file.reference:
             reference = Reference(station.id, station.lat, station.lon, station.nominal_asf_us)
-        dataset = new_map(
+        dataset = map_with(
             region.grid,
             Basis(loaded.file.seawater_model, loaded.file.transmitters, reference),
             np.array([sharpen(layer) for layer in asf_us]),
-            sigma_us,
+            model_sigma(asf_us),
             np.zeros(asf_us.shape, bool),
             **identity(loaded.file),
         )

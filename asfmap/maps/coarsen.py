@@ -6,27 +6,24 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import cg
-from scipy.spatial import KDTree
-from scipy.special import ndtr
 
 from asfmap.errors import InputError
-from asfmap.grid.nodes import Grid
-from asfmap.maps.dataset import basis_of, box_of, grid_of, identity_of, new_map
+from asfmap.grid.nodes import Grid, fill_absent
+from asfmap.maps.coarse_sigma import coarse_sigma_us
+from asfmap.maps.dataset import basis_of, box_of, grid_of, identity_of
 from asfmap.maps.loss import MARGIN_WEIGHT, ErrorMeasure, sailing_weight, water_to_keep
 from asfmap.maps.peaks import keep_peaks, without_peaks
 from asfmap.maps.quadrature import Quadrature, along_axis
+from asfmap.maps.sigma import Sigma, map_with
 from asfmap.physics.coast import Box
 from asfmap.service import ServiceLevel
 
 # The cost of bending, against the misfit over a cell of margin. A node that sees only a sliver of
 # the map would swing by microseconds; this makes it follow its neighbours, and biases no plane.
 _STIFFNESS = 3e-3
-_RIDGE = 1e-9  # settles a node that neither the map nor its neighbours do
-_SIGMA_ROUNDS = 6  # the nodes' sigmas change by a few percent after this many
+_RIDGE = 1e-9  # fixes a node that neither the map nor its neighbours do
 # A large map that has several nodes to a new cell is compared at its nodes alone.
 _MOST_EXACT_NODES, _LEAST_ROUGH_RATIO = 100_000, 3.5
-_TINY = 1e-30  # keeps a division by no weight, or by a sigma of zero, finite
-_MEAN_ROUNDING_UP = 0.09  # half of one of the four sigma classes in an octave
 _SLIDES = 8  # places tried along each axis
 _MAX_CELLS_TO_SLIDE = 200  # over more surveyed cells than this, good and bad luck even out
 
@@ -57,16 +54,19 @@ def coarsen(
             old.columns, first_column + np.arange(new.columns) * new.lon_step / old.lon_step, exact
         ),
     )
-    fitted = []
-    for asf_us, sigma_us, sailed in zip(
-        *(dataset[name].values for name in ("asf", "sigma", "surveyed")), strict=True
+    sigma, fitted = Sigma.of(dataset), []
+    for asf_us, own_us, sailed in zip(
+        dataset["asf"].values, sigma.own_us, dataset["surveyed"].values, strict=True
     ):
-        calm_us = without_peaks(sigma_us)  # a mean over a large cell would hide a peak
-        nodes_us, new_us = _fit_transmitter(mesh, asf_us, calm_us, sailed)
-        fitted.append([nodes_us, keep_peaks(old, sigma_us, calm_us, new, new_us)])
-    asf_us, sigma_us = np.swapaxes(fitted, 0, 1)
+        base_us = without_peaks(own_us)  # a mean over a large cell would hide a peak
+        nodes_us, new_us = _fit_transmitter(mesh, asf_us, base_us, sailed)
+        fitted.append([nodes_us, keep_peaks(old, own_us, base_us, new, new_us)])
+    asf_us, own_us = np.swapaxes(fitted, 0, 1)
+    # What a grid loses is each transmitter's own error, so the common half stays as it is.
+    common_us = None if sigma.common_us is None else _resample(sigma.common_us, old, new)
     surveyed = old.interpolate(dataset["surveyed"].values, *new.mesh()) >= 0.5
-    return with_nodes(dataset, new, asf_us, sigma_us, surveyed.reshape(-1, *new.shape))
+    surveyed = surveyed.reshape(-1, *new.shape)
+    return with_nodes(dataset, new, asf_us, Sigma(own_us, common_us), surveyed)
 
 
 def has_spacing(grid: Grid, spacing_m: float) -> bool:
@@ -75,12 +75,19 @@ def has_spacing(grid: Grid, spacing_m: float) -> bool:
 
 
 def with_nodes(
-    dataset: xr.Dataset, grid: Grid, asf_us: np.ndarray, sigma_us: np.ndarray, surveyed: np.ndarray
+    dataset: xr.Dataset, grid: Grid, asf_us: np.ndarray, sigma: Sigma, surveyed: np.ndarray
 ) -> xr.Dataset:
     """A map with other nodes, and the same identity, basis and service level."""
     attrs = identity_of(dataset)
     attrs |= ServiceLevel.from_attributes(dataset.attrs).to_attributes()
-    return new_map(grid, basis_of(dataset), asf_us, sigma_us, surveyed, **attrs)
+    return map_with(grid, basis_of(dataset), asf_us, sigma, surveyed, **attrs)
+
+
+def _resample(values: np.ndarray, old: Grid, new: Grid) -> np.ndarray:
+    """Smooth values at other nodes. Beyond the old map, they are those of its edge."""
+    return ndimage.map_coordinates(
+        fill_absent(values), old.locate(*new.mesh()), order=1, mode="nearest"
+    )
 
 
 def _slide(dataset: xr.Dataset, centred: Grid, box: Box, spacing_m: float) -> Grid:
@@ -132,24 +139,8 @@ def _fit_transmitter(
     if not on_map.any():
         return nodes_us, nodes_us
 
-    error_us = mesh.from_new(nodes_us) - target_us
-    old_sigma_us = mesh.from_old(sigma_us)
-    variance = old_sigma_us**2 + error_us**2
-    covered = np.isfinite(error_us) & on_new
-    row, column = np.nonzero(covered & ~on_map)
-    places = np.column_stack([mesh.rows.place[row], mesh.columns.place[column]])
-    # Off the map the target is zero, so the error there is the new surface itself.
-    variance[row, column] = _variance_off_map(asf_us, sigma_us, places, error_us[row, column])
-    # The nodes serve surveyed water first, but sigma must hold in the rest of their cells too.
-    mapped_area = area * covered * np.where(on_map, 1, MARGIN_WEIGHT)
-    new_sigma_us = _fit_sigma(mesh, np.where(covered, variance, 0), mapped_area)
-
-    sailed = on_map & (mesh.from_old(surveyed) >= 0.5)
-    if sailed.any():
-        at_points = error_us, old_sigma_us, mesh.from_new(new_sigma_us), weight
-        scale = _coverage_scale(*(values[sailed] for values in at_points))
-        share = mesh.gather(weight * sailed) / (mesh.gather(weight) + _TINY)
-        new_sigma_us *= 1 + (scale - 1) * share
+    error_us = np.where(on_new, mesh.from_new(nodes_us) - target_us, np.nan)
+    new_sigma_us = coarse_sigma_us(mesh, asf_us, sigma_us, surveyed, error_us, on_map, weight)
     return nodes_us, np.where(np.isnan(nodes_us), np.nan, new_sigma_us)
 
 
@@ -177,45 +168,3 @@ def _bending(needed: np.ndarray) -> sparse.csr_array:
     entries = np.tile([1.0, -2, 1], len(triples)), triples.ravel(), np.arange(len(triples) + 1) * 3
     differences = sparse.csr_array(entries, shape=(len(triples), needed.size))
     return differences.T @ differences
-
-
-def _variance_off_map(
-    asf_us: np.ndarray, sigma_us: np.ndarray, places: np.ndarray, new_us: np.ndarray
-) -> np.ndarray:
-    """Where new cells reach past the old map, the error grows by the map's typical slope, or by
-    as much as the new surface strays from the map's edge.
-    """
-    present = np.isfinite(asf_us)
-    slopes_us = np.concatenate([np.diff(asf_us, axis=axis).ravel() for axis in (0, 1)])
-    slopes_us = slopes_us[np.isfinite(slopes_us)]
-    mean_square = np.sum(slopes_us**2) / max(len(slopes_us), 1)
-    edge = present & ~ndimage.binary_erosion(present, np.ones((3, 3)))
-    distance_cells, nearest = KDTree(np.argwhere(edge)).query(places)
-    strayed_us = new_us - asf_us[edge][nearest]
-    return sigma_us[edge][nearest] ** 2 + np.maximum(mean_square * distance_cells**2, strayed_us**2)
-
-
-def _fit_sigma(mesh: Quadrature, variance: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Node sigmas such that, around each node, error² / interpolated sigma² averages 1."""
-    mass, weighted = np.maximum(mesh.gather(weight), _TINY), weight * variance
-    sigma_us = np.sqrt(mesh.gather(weighted) / mass)
-    for _ in range(_SIGMA_ROUNDS):
-        sigma_us *= np.sqrt(mesh.gather(weighted / (mesh.from_new(sigma_us) ** 2 + _TINY)) / mass)
-    return sigma_us
-
-
-def _coverage_scale(
-    loss_us: np.ndarray, old_sigma_us: np.ndarray, new_sigma_us: np.ndarray, weight: np.ndarray
-) -> float:
-    """The factor on sigma that puts 95% of errors within 1.96 sigma.
-
-    What a grid loses is not Gaussian: the tails are light on a smooth field, and heavy by a coast.
-    """
-    some = np.linspace(0, len(weight) - 1, min(len(weight), 5000)).astype(int)
-    scales = np.linspace(0.8, 1.25, 19)
-    bound_us, spread_us = 1.96 * scales[:, None] * new_sigma_us[some], old_sigma_us[some] + _TINY
-    low, high = ((sign * bound_us - loss_us[some]) / spread_us for sign in (-1, 1))
-    coverage = np.average(ndtr(high) - ndtr(low), axis=1, weights=weight[some])
-    # A file rounds sigma up, which already pays for part of the loss. The old sigma is not cut.
-    loss_share = weight @ loss_us**2 / (weight @ (loss_us**2 + old_sigma_us**2) + _TINY)
-    return float(np.interp(0.95, coverage, scales) / (1 + _MEAN_ROUNDING_UP * loss_share))

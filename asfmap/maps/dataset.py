@@ -122,13 +122,6 @@ def basis_of(dataset: xr.Dataset) -> Basis:
     return Basis(str(attrs["seawater_model"]), transmitters, reference)
 
 
-def own_sigma_us(dataset: xr.Dataset) -> np.ndarray:
-    """Sigma without the part that all transmitters share, which goes into the receiver's clock."""
-    sigma_us = dataset["sigma"].values.astype(float)
-    common_us = dataset["common_sigma"].values if "common_sigma" in dataset else 0.0
-    return np.sqrt((sigma_us**2 - np.square(common_us, dtype=float)).clip(0))
-
-
 def box_of(dataset: xr.Dataset, margin_m: float = 0.0) -> Box:
     """The window of a map's nodes, with a margin."""
     return Box.around(dataset["lat"].values[[0, -1]], dataset["lon"].values[[0, -1]], margin_m)

@@ -6,7 +6,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from asfmap.grid.nodes import Grid, Interpolator
-from asfmap.maps.dataset import grid_of, own_sigma_us
+from asfmap.maps.dataset import grid_of
+from asfmap.maps.sigma import Sigma
 
 # The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
 # the nodes that surveyed water leaves free.
@@ -55,7 +56,7 @@ class ErrorMeasure:
         self._grid: Grid | None = None
         self._interpolators: dict[int, Interpolator] = {}
         self._weights, sigmas_us, own_sigmas_us = [], [], []
-        own_us = own_sigma_us(dataset)
+        own_us = Sigma.of(dataset).own_us
         for layer, water in enumerate(water_to_keep(dataset)):
             if not water.any():
                 continue
@@ -69,7 +70,7 @@ class ErrorMeasure:
             on_map = np.isfinite(grid.interpolate(asf_us, *spread))
             lat, lon = np.where(on_map, spread, origin + step * nodes)
             self._points[layer] = lat, lon, grid.interpolate(asf_us, lat, lon)
-            self._weights.append(sailing_weight(sigma_us, surveyed)[*nodes])
+            self._weights.append(sailing_weight(own_us[layer], surveyed)[*nodes])
             sigmas_us.append(grid.interpolate(sigma_us, lat, lon))
             own_sigmas_us.append(grid.interpolate(own_us[layer], lat, lon))
         self.sigma_ns = _rms_ns(sigmas_us)

@@ -9,7 +9,8 @@ from asfmap.physics.coast import Box, clip, polygon_parts
 
 _AROUND = 7  # nodes; a raised patch narrower than this is a peak
 _PEAK_RATIO, _LEAST_PEAK_US = 2.5, 0.015
-_MOST_OVER = 1.5  # of the sigma needed. Within this, a node may rise to spare its outer neighbours.
+# Of the sigma needed. Within this, a node may rise so that its outer neighbours need not.
+_MOST_OVER = 1.5
 _POINTS_PER_CELL = 4  # along one side
 
 
@@ -62,15 +63,15 @@ def raise_sigma(
 
 
 def keep_peaks(
-    old: Grid, old_us: np.ndarray, calm_us: np.ndarray, new: Grid, new_us: np.ndarray
+    old: Grid, old_us: np.ndarray, base_us: np.ndarray, new: Grid, new_us: np.ndarray
 ) -> np.ndarray:
-    """Put the peaks of a sigma, `old_us` less `calm_us`, on that of another grid."""
-    peaks = np.argwhere(old_us > calm_us)
+    """Put the peaks of a sigma, `old_us` less `base_us`, on that of another grid."""
+    peaks = np.argwhere(old_us > base_us)
     around = np.stack(np.meshgrid(*[np.arange(-2, 3) / _POINTS_PER_CELL] * 2), axis=-1).reshape(
         -1, 2
     )
     row, column = np.unique((peaks[:, None] + around).reshape(-1, 2), axis=0).T
     lat, lon = old.south + old.lat_step * row, old.west + old.lon_step * column
-    peak_us2 = np.subtract(*old.interpolate(np.array([old_us, calm_us]), lat, lon) ** 2)
+    peak_us2 = np.subtract(*old.interpolate(np.array([old_us, base_us]), lat, lon) ** 2)
     needed_us = np.sqrt(new.interpolate(new_us, lat, lon) ** 2 + peak_us2.clip(0))
     return raise_sigma(new_us, new, lat, lon, needed_us)

@@ -13,6 +13,7 @@ from asfmap.errors import Limit, LimitError
 from asfmap.maps.coarsen import coarsen, with_nodes
 from asfmap.maps.dataset import grid_of
 from asfmap.maps.loss import ErrorMeasure, water_to_keep
+from asfmap.maps.sigma import Sigma, fill_dips
 from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
 from asfmap.units import format_length
@@ -145,7 +146,7 @@ class _Search:
     def smallest(self) -> Choice:
         """No margin, the widest step and, unless the spacing is fixed, a single cell."""
         trimmed = self._trim(0.0)
-        widest = _level_sigma(coarsen(trimmed, max(self._spacings_m(trimmed)), centred=True))
+        widest = fill_dips(coarsen(trimmed, max(self._spacings_m(trimmed)), centred=True))
         return replace(self.encode(widest, self.steps_ns[-1]), margin_m=self._kept(0.0))
 
     def offers(self) -> Iterator[Offer]:
@@ -164,7 +165,7 @@ class _Search:
         """The file that an offer stands for."""
         if offer.spacing_m is None or offer.step_ns is None:
             return self.smallest()
-        candidate = _level_sigma(coarsen(self._trim(0.0), offer.spacing_m, centred=True))
+        candidate = fill_dips(coarsen(self._trim(0.0), offer.spacing_m, centred=True))
         return replace(self.encode(candidate, offer.step_ns), margin_m=self._kept(0.0))
 
     def most_accurate(
@@ -192,7 +193,7 @@ class _Search:
         crowded_m = self.grid.spacing_m * math.sqrt(values / room)
         for spacing_m in self._spacings_m(trimmed):
             if spacing_m >= max(crowded_m, finest_m) or self.spacing_m:
-                yield spacing_m, _level_sigma(coarsen(trimmed, spacing_m, centred=True))
+                yield spacing_m, fill_dips(coarsen(trimmed, spacing_m, centred=True))
 
     def _finest_step(self, dataset: xr.Dataset, limit_ns: float) -> Choice | None:
         """The finest step that fits, among those whose rounding could be within `limit_ns`."""
@@ -240,19 +241,19 @@ class _Search:
             rows=rows.stop - rows.start,
             columns=columns.stop - columns.start,
         )
-        asf_us, sigma_us, surveyed = (
-            np.where(kept, self.dataset[name].values, absent)[:, rows, columns]
-            for name, absent in (("asf", np.nan), ("sigma", np.nan), ("surveyed", 0))
+
+        def trim(values: np.ndarray, absent: float = np.nan) -> np.ndarray:
+            return np.where(kept, values, absent)[..., rows, columns]
+
+        whole = Sigma.of(self.dataset)
+        common_us = None if whole.common_us is None else trim(whole.common_us)
+        asf_us, surveyed = (
+            trim(self.dataset["asf"].values),
+            trim(self.dataset["surveyed"].values, 0),
         )
-        return with_nodes(self.dataset, cropped, asf_us, sigma_us, surveyed)
+        sigma = Sigma(trim(whole.own_us), common_us)
+        return with_nodes(self.dataset, cropped, asf_us, sigma, surveyed)
 
 
 def _around(margin_m: float) -> str:
     return f"a margin of {format_length(margin_m)}" if margin_m else "the surveyed water alone"
-
-
-def _level_sigma(dataset: xr.Dataset) -> xr.Dataset:
-    """Fill the dips of sigma along survey lines, which cost many bytes. No sigma is lowered."""
-    sigma_us = dataset["sigma"].values
-    closed_us = ndimage.grey_closing(np.nan_to_num(sigma_us), size=(1, 3, 3))
-    return dataset.assign(sigma=dataset["sigma"].copy(data=np.maximum(closed_us, sigma_us)))

@@ -49,4 +49,6 @@ def _nodes(dataset: xr.Dataset) -> pd.DataFrame:
         for name in ("asf", "sigma"):
             columns[f"{name}_{id_}"] = dataset[name].values[layer].ravel()
         columns[f"surveyed_{id_}"] = dataset["surveyed"].values[layer].ravel().astype(np.int8)
+    if "common_sigma" in dataset:
+        columns["common_sigma"] = dataset["common_sigma"].values.ravel()
     return pd.DataFrame(columns)

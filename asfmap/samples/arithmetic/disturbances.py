@@ -33,7 +33,6 @@ _PAD_M = 50.0
 _DECLARED_WIDTH_M = 300.0  # on each side of a declared line or point
 # A declared disturbance is given at least this peak, since it may be worse where no ship passed.
 _DECLARED_PEAK_US = 0.2
-_SIGMAS = 1.96  # that the peak is given
 
 
 @dataclass(frozen=True)
@@ -46,9 +45,9 @@ class Disturbance:
     declared: bool = False
     name: str = ""
 
-    def sigma_us(self, id: str) -> float:
-        """The sigma that covers it."""
-        return max(abs(self.peaks_us[id]), _DECLARED_PEAK_US * self.declared) / _SIGMAS
+    def shift_us(self, id: str) -> float:
+        """The largest shift that sigma must cover."""
+        return max(abs(self.peaks_us[id]), _DECLARED_PEAK_US * self.declared)
 
     @property
     def centre(self) -> tuple[float, float]:

@@ -1,0 +1,179 @@
+"""The one place where a map's sigma is put together. Its parts are variances, which add up.
+
+Sigma has two halves. Each transmitter's own error moves a fix. The common error is the same for
+all transmitters, so it goes into the receiver's clock. A map stores the common half and the total.
+``docs/development.md`` says where each part is estimated.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from asfmap.basis import Basis
+from asfmap.grid.groundwave_drift import SCALE_SIGMA
+from asfmap.grid.nodes import Grid
+from asfmap.grid.sharpen import coarseness_variance
+from asfmap.maps.dataset import MICROSECONDS, basis_of, grid_of, new_map
+from asfmap.maps.peaks import points_in, raise_sigma
+from asfmap.physics.geodesy import LocalPlane
+from asfmap.units import TOA_RESOLUTION_US
+
+if TYPE_CHECKING:  # a lookup or an export needs none of these, and they are slow to import
+    from asfmap.grid.layers import Layer
+    from asfmap.samples.arithmetic.disturbances import Disturbance
+    from asfmap.samples.joint.levelling import LevelUncertainty
+
+_ALL_SEA_SIGMA_US = 0.1  # terrain, buildings and the air delay even a path that is all sea
+_BOTH_SIDES, _ONE_SIDE = 1.96, 1.645  # sigmas that hold 95% of a normal distribution
+# A level's uncertainty changes slowly. It is averaged in cells, a node takes the mean of the
+# nearest few, and only so many nodes along a side are computed.
+_LEVEL_CELL_M, _NEAREST_CELLS, _LEVEL_NODES = 500.0, 8, 150
+
+Parts = dict[str, np.ndarray | float]  # variances in µs², by name
+
+
+@dataclass(frozen=True)
+class Sigma:
+    """The two halves of a map's sigma, at its nodes."""
+
+    own_us: np.ndarray  # (transmitter, row, column)
+    common_us: np.ndarray | None = None  # (row, column); None if the map does not know it
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> Self:
+        total_us = dataset["sigma"].values.astype(float)
+        if "common_sigma" not in dataset:
+            return cls(total_us)
+        common_us = dataset["common_sigma"].values.astype(float)
+        return cls(np.sqrt((total_us**2 - common_us**2).clip(0)), common_us)
+
+    @property
+    def total_us(self) -> np.ndarray:
+        return self.own_us if self.common_us is None else np.hypot(self.own_us, self.common_us)
+
+    def stored_in(self, dataset: xr.Dataset) -> xr.Dataset:
+        """A map of the same nodes, with this sigma."""
+        dataset = dataset.assign(sigma=dataset["sigma"].copy(data=self.total_us.astype(np.float32)))
+        if self.common_us is None:
+            return dataset
+        present = np.isfinite(self.own_us).any(axis=0)
+        common_us = np.where(present, self.common_us, np.nan).astype(np.float32)
+        attrs = {
+            "long_name": "part of sigma that all transmitters share",
+            "units": MICROSECONDS,
+            "grid_mapping": "crs",
+        }
+        return dataset.assign(common_sigma=(("lat", "lon"), common_us, attrs))
+
+
+def map_with(
+    grid: Grid, basis: Basis, asf_us: np.ndarray, sigma: Sigma, surveyed: np.ndarray, **attrs: Any
+) -> xr.Dataset:
+    """`new_map`, with both halves of sigma."""
+    return sigma.stored_in(new_map(grid, basis, asf_us, sigma.own_us, surveyed, **attrs))
+
+
+def survey_sigma(
+    layers: Mapping[str, "Layer"], levels: Sequence["LevelUncertainty"], grid: Grid
+) -> Sigma:
+    """The sigma of gridded layers, with what levelling left unknown."""
+    own_us = []
+    for id, layer in layers.items():
+        parts = gridding_parts(layer)
+        parts["bias"] = _level_us2([each for each in levels if each.id == id], grid)
+        own_us.append(_root_sum(parts))
+    clock = [each for each in levels if each.id is None]
+    return Sigma(np.array(own_us), np.sqrt(_level_us2(clock, grid)) if clock else None)
+
+
+def gridding_parts(layer: "Layer") -> Parts:
+    """The errors of one transmitter's nodes, if its samples are on the right level."""
+    if layer.benchmark is not None:
+        return _parts_by_comparison(layer, layer.benchmark)
+    return {
+        "estimate": layer.local_scale**2 * layer.solution.variance_us2,
+        "interpolation": coarseness_variance(layer.solution.asf_us),
+        "slow_error": layer.model.structure.shared_error_us**2,
+        "resolution": TOA_RESOLUTION_US**2,
+    }
+
+
+def _parts_by_comparison(layer: "Layer", benchmark: "Layer") -> Parts:
+    """The parts of a method that has no good sigma of its own, by the default method's map.
+
+    The truth is about the default map. So 95% of this map's errors are within the difference
+    between the two, plus the default's error on one side.
+    """
+    parts = gridding_parts(benchmark)
+    default_us = _root_sum(parts)
+    bound_us = np.abs(layer.asf_us - benchmark.asf_us) + _ONE_SIDE * default_us
+    return parts | {"method": np.maximum((bound_us / _BOTH_SIDES) ** 2 - default_us**2, 0)}
+
+
+def model_sigma(asf_us: np.ndarray) -> Sigma:
+    """The sigma of the ground-wave model alone, from its values at the nodes."""
+    parts: Parts = {
+        "ground": (SCALE_SIGMA * asf_us) ** 2,
+        "sea_path": _ALL_SEA_SIGMA_US**2,
+        "interpolation": np.array([coarseness_variance(layer) for layer in asf_us]),
+    }
+    return Sigma(_root_sum(parts))
+
+
+def cover_disturbances(dataset: xr.Dataset, disturbances: Sequence["Disturbance"]) -> xr.Dataset:
+    """The map with sigma raised over each disturbance, until it covers the largest shift there."""
+    if not disturbances:
+        return dataset
+    grid, sigma = grid_of(dataset), Sigma.of(dataset)
+    raised_us = sigma.own_us.copy()
+    for disturbance in disturbances:
+        lat, lon = points_in(disturbance.area, grid)
+        for k, id in enumerate(basis_of(dataset).ids):
+            undisturbed_us = grid.interpolate(sigma.own_us[k], lat, lon)
+            needed_us = np.hypot(undisturbed_us, disturbance.shift_us(id) / _BOTH_SIDES)
+            raised_us[k] = raise_sigma(raised_us[k], grid, lat, lon, needed_us)
+    return replace(sigma, own_us=raised_us).stored_in(dataset)
+
+
+def fill_dips(dataset: xr.Dataset) -> xr.Dataset:
+    """The map without the dips of sigma along survey lines, which cost a receiver many bytes.
+
+    No sigma is lowered.
+    """
+    sigma = Sigma.of(dataset)
+    closed_us = ndimage.grey_closing(np.nan_to_num(sigma.own_us), size=(1, 3, 3))
+    return replace(sigma, own_us=np.maximum(closed_us, sigma.own_us)).stored_in(dataset)
+
+
+def _root_sum(parts: Parts) -> np.ndarray:
+    return np.sqrt(sum(parts.values()))
+
+
+def _level_us2(levels: Sequence["LevelUncertainty"], grid: Grid) -> np.ndarray:
+    """A level's variance at each node. Of several accounts of it, the largest holds."""
+    return np.max([np.zeros(grid.shape), *(_at_nodes(each, grid) for each in levels)], axis=0)
+
+
+def _at_nodes(level: "LevelUncertainty", grid: Grid) -> np.ndarray:
+    """Each node has the variance of the passes nearest to it."""
+    plane = LocalPlane(*grid.centre)
+    points_m = plane.project(level.lat, level.lon)
+    cell = np.unique((points_m // _LEVEL_CELL_M) @ [1, 1j], return_inverse=True)[1]
+    *centres_m, variance_us2 = (
+        np.bincount(cell, values) / np.bincount(cell)
+        for values in (*points_m.T, level.variance_us2)
+    )
+    shape = [min(size, _LEVEL_NODES) for size in grid.shape]
+    lat = np.linspace(grid.lat[0], grid.lat[-1], shape[0])
+    lon = np.linspace(grid.lon[0], grid.lon[-1], shape[1])
+    ranks = np.arange(1, min(_NEAREST_CELLS, len(variance_us2)) + 1)
+    tree = KDTree(np.column_stack(centres_m))
+    distance_m, nearest = tree.query(plane.project(lat[:, None], lon), ranks)
+    weight = np.hypot(distance_m, grid.spacing_m) ** -2.0
+    coarse_us2 = np.average(variance_us2[nearest], axis=-1, weights=weight)
+    return ndimage.zoom(coarse_us2, np.divide(grid.shape, shape), order=1, mode="nearest")
