@@ -79,11 +79,6 @@ class Covariance:
     def has_free_bearing(self) -> bool:
         return self.source_m is None and any(term.stretch for term in self.terms)
 
-    @property
-    def shared_error_us(self) -> float:
-        """Lines sailed one after the other may share their slow error."""
-        return self.slow_us
-
     def semivariances_us2(self, blocks: Blocks) -> np.ndarray:
         matrix = self.of_blocks(blocks, self.precision_for(blocks))
         return squareform(np.add.outer(*[np.diag(matrix) / 2] * 2) - matrix, checks=False)

@@ -17,7 +17,9 @@ from asfmap.units import TOA_RESOLUTION_US
 # streaks behind land, and a wide swell. Each is uncertain by a factor of e, so that a few dozen
 # blocks outweigh it, while five samples still get an honest, wide sigma.
 PRIOR_TERMS = (Term(0.02, 3000.0), Term(0.02, 3000.0, stretch=4.0), Term(0.05, 15_000.0))
-_PRIOR_ERROR_US = 0.002
+# Of the nugget and the slow error. Chosen on simulated surveys: with more, clean samples get too
+# wide a sigma.
+_PRIOR_ERROR_US = 0.001
 _PATCH_BLOCKS, _MAX_PATCHES = 330, 12  # beyond some 4,000 blocks the fit no longer changes
 _MAX_STEPS = 30
 _CONVERGED = 0.25  # in log likelihood, where 0.5 is one standard error

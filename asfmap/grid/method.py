@@ -20,8 +20,8 @@ class Structure(Protocol):
     """A method's fitted model of the field and of the blocks' errors."""
 
     @property
-    def shared_error_us(self) -> float:
-        """An error that neighbouring lines may share. No held-out line shows it."""
+    def slow_us(self) -> float:
+        """The size of an error that lasts for some km of sailing; 0 if the model has none."""
 
     def semivariances_us2(self, blocks: Blocks) -> np.ndarray:
         """Half the expected squared difference of each pair of blocks, in `pdist`'s order."""

@@ -30,6 +30,9 @@ if TYPE_CHECKING:  # a lookup or an export needs none of these, and they are slo
 
 _ALL_SEA_SIGMA_US = 0.1  # terrain, buildings and the air delay even a path that is all sea
 _BOTH_SIDES, _ONE_SIDE = 1.96, 1.645  # sigmas that hold 95% of a normal distribution
+# Kriging takes the slow error as new on each line, but lines sailed in turn may share it, which no
+# held-out line shows. This share of its variance is added. Chosen on simulated surveys.
+_SHARED_SLOW = 2 / 3
 # A level's uncertainty changes slowly. It is averaged in cells, a node takes the mean of the
 # nearest few, and only so many nodes along a side are computed.
 _LEVEL_CELL_M, _NEAREST_CELLS, _LEVEL_NODES = 500.0, 8, 150
@@ -98,7 +101,7 @@ def gridding_parts(layer: "Layer") -> Parts:
     return {
         "estimate": layer.local_scale**2 * layer.solution.variance_us2,
         "interpolation": coarseness_variance(layer.solution.asf_us),
-        "slow_error": layer.model.structure.shared_error_us**2,
+        "slow_error": _SHARED_SLOW * layer.model.structure.slow_us**2,
         "resolution": TOA_RESOLUTION_US**2,
     }
 

@@ -41,7 +41,7 @@ class Smoothness:
         return self.noise_factor**2 * (blocks.noise_us2 + _NUGGET_US**2)
 
     @property
-    def shared_error_us(self) -> float:
+    def slow_us(self) -> float:
         return 0.0
 
     def to_json(self) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from asfmap.units import MAD_TO_SIGMA
 # An offset is a mistake, and says nothing of the others, if it stands this far from their median.
 _OUTLIER_SIGMAS, _LEAST_OUTLIER_US = 4.0, 0.005
 _LEAST_LOG_BAYES_FACTOR = 3.0  # an error is taken off only if it is twenty times likelier
+_OVER_OWN_WANDER = 2.0  # a clock is seen if the mean wanders this many times as much as without
 _PRIOR_TRACKS = 4  # what is expected of a clock's size counts for as many outings
 
 
@@ -42,8 +43,8 @@ class LevelUncertainty:
 
 def estimate_errors(fits: list[SeriesFit]) -> list[SeriesErrors]:
     """Each series' errors."""
-    refits = in_threads(_refit, fits)
-    return [_errors(first, fit) for first, fit in zip(fits, refits, strict=True)]
+    least_clock_us = _OVER_OWN_WANDER * _own_wander_in_mean_us(fits)
+    return list(in_threads(lambda fit: _errors(fit, least_clock_us), fits))
 
 
 def level_tracks(epochs: Epochs, errors: list[SeriesErrors]) -> Epochs:
@@ -72,42 +73,55 @@ def level_uncertainties(errors: list[SeriesErrors], ids: list[str]) -> list[Leve
     return found
 
 
-def _refit(fit: SeriesFit) -> SeriesFit:
-    """Fit again, with outlying tracks set apart, and with no wander unless the samples show one."""
+def _own_wander_in_mean_us(fits: list[SeriesFit]) -> float:
+    """How much the mean of the transmitters wanders with a perfect clock, by their own errors.
+
+    Of n independent errors, the mean has 1/n of the variance, and a difference from it the rest.
+    """
+    in_mean = [fit for fit in fits if not fit.series.is_clock and fit.series.weight < 1]
+    if len(in_mean) < 2:
+        return 0.0
+    return float(np.sqrt(np.mean([fit.model.wander_us**2 for fit in in_mean]) / (len(in_mean) - 1)))
+
+
+def _refit(fit: SeriesFit, least_clock_us: float) -> tuple[SeriesFit, bool]:
+    """Fit again with outlying tracks set apart, and say whether a clock is seen to wander."""
     prior, offsets_us = ErrorModel(), fit.offsets.values_us
     off_us = np.abs(offsets_us - np.median(offsets_us))
     usual_us = np.maximum(MAD_TO_SIGMA * np.median(off_us), np.sqrt(_relative_us2(fit)))
     usual_us = np.hypot(usual_us, fit.model.wander_us)
     far = off_us > np.maximum(_OUTLIER_SIGMAS * usual_us, _LEAST_OUTLIER_US)
     # A clock that wanders is hardly set any better at the start of each outing.
-    wanders = fit.series.is_clock and fit.model.wander_us > prior.offset_us
-    if far.any() or wanders:
-        offset_us = fit.model.wander_us if wanders else prior.offset_us
+    is_poor_clock = fit.series.is_clock and fit.model.wander_us > prior.offset_us
+    if far.any() or is_poor_clock:
+        offset_us = fit.model.wander_us if is_poor_clock else prior.offset_us
         prior = replace(prior, offset_us=offset_us, outliers=tuple(fit.tracks[far].tolist()))
         fit = fit_series(fit.series, prior)
-    if fit.series.is_clock:
-        steady = fit_series(fit.series, replace(prior, wander_us=0.0), start=fit.model)
-        if fit.held_out_score < steady.held_out_score + _LEAST_LOG_BAYES_FACTOR:
-            return steady
-    return fit
-
-
-def _errors(first: SeriesFit, fit: SeriesFit) -> SeriesErrors:
-    """From a series' `first` fit, and its final one."""
-    is_clock = fit.series.is_clock
     # A transmitter's own wander is left to the gridding, which has the ground-wave model.
-    wanders = is_clock and bool(fit.model.wander_us)
+    if not fit.series.is_clock or fit.model.wander_us < least_clock_us:
+        return fit, False
+    steady = fit_series(fit.series, replace(prior, wander_us=0.0), start=fit.model)
+    if fit.held_out_score < steady.held_out_score + _LEAST_LOG_BAYES_FACTOR:
+        return steady, False
+    return fit, True
+
+
+def _errors(first: SeriesFit, least_clock_us: float) -> SeriesErrors:
+    """The errors of a series, from its `first` fit."""
+    fit, wanders = _refit(first, least_clock_us)
+    is_clock = fit.series.is_clock
     error_us, variance_us2 = fit.errors(wander=wanders)
     if not (wanders or fit.offsets.log_bayes_factor > _LEAST_LOG_BAYES_FACTOR):
-        # Clean samples stay as they are, so the estimate itself is left in them.
-        error_us, variance_us2 = np.zeros_like(error_us), variance_us2 + error_us**2
+        # Clean samples stay as they are. Offsets count in sigma by the chance that there are any.
+        chance = special.expit(fit.offsets.log_bayes_factor - _LEAST_LOG_BAYES_FACTOR)
+        chance *= len(fit.tracks) > 1  # one track's offset is the same on all of the survey
+        error_us, variance_us2 = np.zeros_like(error_us), chance * (variance_us2 + error_us**2)
     if is_clock and fit.model.outliers:  # a few outings cannot show that one is a mistake
         variance_us2 = variance_us2 + max(_level_us2(first) - _level_us2(fit), 0)
     if is_clock:
         variance_us2 = variance_us2 * _few_tracks_factor(len(fit.tracks))
-    return SeriesErrors(
-        fit.series, fit.model, error_us, variance_us2, fit.tracks, _relative_us2(fit)
-    )
+    model = replace(fit.model, wander_us=0.0) if is_clock and not wanders else fit.model
+    return SeriesErrors(fit.series, model, error_us, variance_us2, fit.tracks, _relative_us2(fit))
 
 
 def _few_tracks_factor(tracks: int) -> float:
