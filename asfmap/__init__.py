@@ -12,6 +12,7 @@ from asfmap.errors import AsfmapError, InputError
 __version__ = "0.2.0"
 
 _HOMES = {
+    "SampleSet": "asfmap.samples.sample_set",
     "assess": "asfmap.jobs.assess",
     "bundle": "asfmap.jobs.bundle",
     "check": "asfmap.jobs.check",
@@ -21,6 +22,7 @@ _HOMES = {
     "init": "asfmap.jobs.init",
     "lookup": "asfmap.jobs.query",
     "make_map": "asfmap.jobs.make_map",
+    "make_samples": "asfmap.jobs.samples",
     "open_map": "asfmap.jobs.opening",
     "plan": "asfmap.jobs.plan",
     "predict": "asfmap.jobs.predict",
@@ -34,6 +36,7 @@ _HOMES = {
 __all__ = [
     "AsfmapError",
     "InputError",
+    "SampleSet",
     "assess",
     "bundle",
     "check",
@@ -43,6 +46,7 @@ __all__ = [
     "init",
     "lookup",
     "make_map",
+    "make_samples",
     "open_map",
     "plan",
     "predict",
@@ -66,8 +70,9 @@ if TYPE_CHECKING:  # editors and type checkers see the functions themselves
     from asfmap.jobs.plan import plan
     from asfmap.jobs.predict import predict, predict_map
     from asfmap.jobs.query import info, lookup
-    from asfmap.jobs.samples import read_samples
+    from asfmap.jobs.samples import make_samples, read_samples
     from asfmap.jobs.watch import watch
+    from asfmap.samples.sample_set import SampleSet
 else:
 
     def __getattr__(name: str) -> Any:

@@ -72,6 +72,11 @@ class Code(Enum):
     HEADING_ERROR = Severity.DOUBTFUL
     DISTURBANCES = Severity.NOTE
     TRACK_BIAS = Severity.DOUBTFUL
+    # Tables that asfmap exported
+    TABLE_NOT_FIT = Severity.NOTE
+    TABLE_RECORD_LOST = Severity.DOUBTFUL
+    TABLE_BASIS_DIFFERS = Severity.DOUBTFUL
+    TABLE_LACKS_ERRORS = Severity.NOTE
     # The map
     LEVEL_STEPS = Severity.DOUBTFUL
     CROSSOVERS_DISAGREE = Severity.DOUBTFUL

@@ -7,7 +7,7 @@ from typing import Any, Self
 from asfmap.findings import Code, Finding, Severity, warn
 from asfmap.storage.text import printable
 
-_STATUS = {Severity.NOTE: "fit", Severity.DOUBTFUL: "doubtful", Severity.UNFIT: "unfit"}
+STATUS = {Severity.NOTE: "fit", Severity.DOUBTFUL: "doubtful", Severity.UNFIT: "unfit"}
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Verdict:
         against = [each for each in findings if each.severity > Severity.NOTE]
         against.sort(key=lambda each: -each.severity)
         return cls(
-            _STATUS[against[0].severity if against else Severity.NOTE],
+            STATUS[against[0].severity if against else Severity.NOTE],
             tuple(each.message for each in against),
             tuple(each.code.name.lower() for each in against),
         )
@@ -31,7 +31,7 @@ class Verdict:
     @classmethod
     def from_attributes(cls, attributes: Mapping[str, Any]) -> Self | None:
         """A map's verdict; None if it holds none, as a receiver file does not."""
-        if attributes.get("verdict") not in _STATUS.values():
+        if attributes.get("verdict") not in STATUS.values():
             return None
         reasons, codes = (
             str(attributes.get(key, "")) for key in ("verdict_reasons", "verdict_codes")
@@ -40,7 +40,7 @@ class Verdict:
 
     @property
     def is_fit(self) -> bool:
-        return self.status == _STATUS[Severity.NOTE]
+        return self.status == STATUS[Severity.NOTE]
 
     def to_attributes(self) -> dict[str, str]:
         """For a map's Dataset, with a line for each reason."""

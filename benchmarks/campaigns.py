@@ -96,7 +96,8 @@ def as_table(folder: Path, survey: Path) -> None:
     import asfmap
 
     folder.mkdir()
-    asfmap.read_samples(survey).to_csv(folder / "samples.csv", index=False)
+    table = asfmap.read_samples(survey).filter(regex="^(time|track|lat|lon|asf_|flag_)")
+    table.to_csv(folder / "samples.csv", index=False)
     (folder / "survey.toml").write_text('[[tracks]]\nsamples = "samples.csv"\n')
     (folder / "truth.csv").write_bytes((survey / "truth.csv").read_bytes())
 

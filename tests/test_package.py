@@ -17,6 +17,7 @@ PROMISED = {
     "init": "folder * example",
     "lookup": "map points * stations",
     "make_map": "survey * out spacing margin area method drift variogram report scheduler strict",
+    "make_samples": "survey *",
     "open_map": "map *",
     "plan": "map out * length land",
     "predict": "survey points *",
@@ -29,7 +30,7 @@ PROMISED = {
 
 
 def test_the_public_api_is_the_promised_one():
-    assert set(asfmap.__all__) == {*PROMISED, "AsfmapError", "InputError"}
+    assert set(asfmap.__all__) == {*PROMISED, "AsfmapError", "InputError", "SampleSet"}
     for name, promised in PROMISED.items():
         positional, keywords = (part.split() for part in promised.split("*"))
         parameters = inspect.signature(getattr(asfmap, name)).parameters

@@ -71,7 +71,7 @@ def find_gaps(tracks: list[TrackLogs], samples: SampleSet) -> list[Gap]:
     trees = {
         id: KDTree(points_m[table[f"flag_{id}"].isin(_PERMANENT_FLAGS) & table["lat"].notna()])
         for id in samples.basis.ids
-        if samples.statistics.flags[id]["kept"]
+        if samples.account.statistics.flags[id]["kept"]
     }
     gaps = []
     for track in tracks:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from asfmap.findings import Code, warn
@@ -16,7 +15,6 @@ from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
 STATION_REACH_M = 30_000.0  # further out, the weather differs from the station's
 _WORST_M = 10_000.0  # stands for geometry that fixes no position
-_BROADCAST_LAG = pd.Timedelta("330s")  # half of the ten minutes, and half of the minute's renewal
 
 
 def add_accuracy(dataset: xr.Dataset) -> xr.Dataset:
@@ -85,19 +83,6 @@ def _ellipse_m(bearing_deg: np.ndarray, error_m: np.ndarray) -> tuple[np.ndarray
     mean, spread = (ee + nn) / 2, np.hypot((ee - nn) / 2, en)
     major_m, minor_m = (np.maximum(mean + sign * spread, _WORST_M**-2) ** -0.5 for sign in (-1, 1))
     return major_m, minor_m
-
-
-def correction_error_us(temporal: pd.DataFrame, id: str) -> float:
-    """How far a broadcast correction, which only knows the past, lags the weather."""
-    if temporal.empty:
-        return 0.0
-    correction = temporal.set_index("time")[f"correction_{id}"].dropna()
-    correction = correction[~correction.index.duplicated()].sort_index()
-    earlier = correction.reindex(
-        correction.index - _BROADCAST_LAG, method="nearest", tolerance=pd.Timedelta("60s")
-    )
-    change_us = correction.to_numpy() - earlier.to_numpy()
-    return float(np.sqrt(np.nanmean(change_us**2))) if np.isfinite(change_us).any() else 0.0
 
 
 def warn_of_far_water(dataset: xr.Dataset, land: np.ndarray) -> None:

@@ -8,7 +8,7 @@ import xarray as xr
 from asfmap.assessment.accuracy import area_km2
 from asfmap.maps.dataset import box_of, grid_of, water_nodes
 from asfmap.physics.coast import LandMask, clip, dissolve, polygon_parts
-from asfmap.samples.arithmetic.disturbances import Disturbance
+from asfmap.samples.disturbance import Disturbance
 from asfmap.service import ServiceLevel
 
 

@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 from scipy import optimize
 
-from asfmap.assessment.accuracy import correction_error_us, protection_level_m
+from asfmap.assessment.accuracy import protection_level_m
 from asfmap.assessment.position import PositionSolver
 from asfmap.basis import Basis
 from asfmap.gaussian.along_track import along_track_noise
 from asfmap.maps.dataset import grid_of
 from asfmap.maps.sigma import Sigma
 from asfmap.physics.geodesy import range_and_bearing
+from asfmap.samples.arithmetic.correction import correction_error_us
 from asfmap.samples.arithmetic.measure import bearings_deg
 from asfmap.samples.epochs import columns
 from asfmap.service import ServiceLevel

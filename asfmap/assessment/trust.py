@@ -59,9 +59,9 @@ def _gaps_m(blocks: Blocks, which: np.ndarray) -> np.ndarray:
 
 
 def check_tracks_at_sea(
-    lat: np.ndarray, lon: np.ndarray, is_land: LandMask, *, ranged: bool
+    lat: np.ndarray, lon: np.ndarray, is_land: LandMask, *, confirmed: bool
 ) -> None:
-    """Warn if many samples lie well inland. The TOAs have confirmed positions that are `ranged`."""
+    """Warn if many samples lie well inland. TOAs agree with positions that are `confirmed`."""
     share = float(is_land.around(lat, lon, _INLAND_M).all(axis=0).mean())
     if share > _OVER_LAND:
         warn(
@@ -69,5 +69,5 @@ def check_tracks_at_sea(
             f"{share:.0%} of the samples lie over land. Check the positions' signs and datum. If "
             "the survey was on land, set on_land = true under [screening]. If the coast has "
             "changed, give it as land under [ground].",
-            Severity.NOTE if ranged and share > _ALL_ON_LAND else None,
+            Severity.NOTE if confirmed and share > _ALL_ON_LAND else None,
         )

@@ -99,7 +99,7 @@ def _parts(
             pd.DataFrame({"track": list(tracks)}, dtype=str),
             geometry,
         )
-        yield points("crossovers", samples.crossovers)
+        yield points("crossovers", samples.account.crossovers)
 
     stations = [
         ("transmitter", t.id, t.name, t.lat, t.lon) for t in basis.transmitters if t.position

@@ -21,7 +21,7 @@ def check(survey: SurveySource) -> dict[str, Any]:
     Parameters
     ----------
     survey
-        A survey's folder, its ``survey.toml``, or a samples table.
+        A survey's folder or its ``survey.toml``; or a samples table, as a file or a DataFrame.
 
     Returns
     -------

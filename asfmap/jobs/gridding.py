@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from asfmap.assessment.accuracy import correction_error_us
 from asfmap.basis import Basis, Transmitter
 from asfmap.errors import InputError
 from asfmap.findings import Code, Severity, warn
@@ -21,6 +20,7 @@ from asfmap.physics.propagation import Propagation
 from asfmap.samples.sample_set import SampleSet
 from asfmap.survey.loading import Survey
 from asfmap.survey.surroundings import check_reach
+from asfmap.units import to_ns
 
 _GROUND_MARGIN_M = 25_000.0  # holds the samples outside an area that still shape it
 _FEW_BLOCKS = 20  # too few to fit a covariance's dozen numbers
@@ -43,24 +43,24 @@ class Settings:
 
 
 def make_layers(
-    samples: SampleSet, region: Region, settings: Settings, survey: Survey, scheduler: str | None
+    samples: SampleSet, region: Region, settings: Settings, scheduler: str | None
 ) -> tuple[dict[str, Layer], Basis]:
     if not settings.gridder.knows_its_error and settings.drift == "groundwave":
-        survey.surroundings.keeps_traces = True  # the default method needs them again
-    signals, basis = _signals(samples, region, settings, survey)
+        samples.survey.surroundings.keeps_traces = True  # the default method needs them again
+    signals, basis = _signals(samples, region, settings)
     with workers(scheduler) as run:
         fall_back = settings.drift == "auto"
         layers = grid_layers(signals, region.grid, region.mapped, run=run, fall_back=fall_back)
     release_memory(region.mapped.size)
     if not settings.gridder.knows_its_error:
         default = replace(settings, method="kriging", drift="auto", variogram=None)
-        best, _ = make_layers(samples, region, default, survey, scheduler)
+        best, _ = make_layers(samples, region, default, scheduler)
         layers = {id: replace(layer, benchmark=best[id]) for id, layer in layers.items()}
     return layers, basis
 
 
 def _signals(
-    samples: SampleSet, region: Region, settings: Settings, survey: Survey
+    samples: SampleSet, region: Region, settings: Settings
 ) -> tuple[dict[str, Signal], Basis]:
     """What to grid for each transmitter that has samples in the region, and their basis."""
     table, method = samples.measurements, settings.gridder
@@ -86,7 +86,7 @@ def _signals(
         )
     heard = tuple(t for t in samples.basis.transmitters if t.id in signals)
     modelled = [t for t in heard if signals[t.id].drift == "groundwave"]
-    for id, model in _groundwave_models(modelled, region, survey).items():
+    for id, model in _groundwave_models(modelled, region, samples.survey).items():
         signals[id] = replace(signals[id], groundwave=model)
     return signals, replace(samples.basis, transmitters=heard)
 
@@ -139,11 +139,9 @@ def describe_layers(layers: dict[str, Layer], samples: SampleSet) -> dict[str, d
                 f"should have on {id}, and the map follows the samples. If the heights are in "
                 'feet, set elevation_unit = "ft" under [ground].',
             )
-        kept = samples.statistics.flags[id]["kept"]
+        kept = samples.account.statistics.flags[id]["kept"]
         models[id]["samples_outside_area"] = kept - models[id]["samples"]
-        models[id]["correction_error_ns"] = round(
-            1000 * correction_error_us(samples.temporal, id), 3
-        )
+        models[id]["correction_error_ns"] = to_ns(samples.correction_error_us[id])
         if models[id]["blocks"] < _FEW_BLOCKS:
             warn(
                 Code.FEW_PLACES,

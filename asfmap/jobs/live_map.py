@@ -20,7 +20,7 @@ from asfmap.jobs.running import running
 from asfmap.logs.following import LogMemory
 from asfmap.maps.dataset import basis_of, box_of
 from asfmap.physics.coast import Box
-from asfmap.samples.arithmetic.disturbances import Disturbance
+from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.pipeline import build_samples
 from asfmap.survey.loading import Survey, load_ground
 from asfmap.survey.schema import SurveyFile
@@ -62,7 +62,7 @@ class LiveMapper:
         with muted(), running() as findings:
             survey = self.load(self._with_nominal(book.mappable()))
             samples = build_samples(survey, memory)
-            dataset, _, models = grid_samples(survey, samples, self._area, self._settings)
+            dataset, _, models = grid_samples(samples, self._area, self._settings)
         if (own := book.file.reference) and own.nominal_loran and samples.basis.reference:
             key = own.model_copy(update={"loran": ()})
             self._nominal = key, dict(samples.basis.reference.nominal_asf_us)
@@ -71,8 +71,8 @@ class LiveMapper:
         facts = {
             "read_at": read_at,
             "provisional": basis_of(dataset).reference is None,
-            "epochs": samples.statistics.epochs,
-            "flags": samples.statistics.flags,
+            "epochs": samples.account.statistics.epochs,
+            "flags": samples.account.statistics.flags,
             "coverage": measure_areas(dataset, land, samples.disturbances),
             "held_out_ns": {
                 id: model["held_out"] and model["held_out"]["rms_ns"]

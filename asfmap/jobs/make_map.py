@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from asfmap.assessment.accuracy import add_accuracy, correction_error_us, warn_of_far_water
+from asfmap.assessment.accuracy import add_accuracy, warn_of_far_water
 from asfmap.assessment.trust import check_held_out, check_tracks_at_sea
 from asfmap.errors import InputError, choose
 from asfmap.grid.layers import Layer, held_out_rms_us, surveyed_nodes
@@ -20,14 +20,14 @@ from asfmap.grid.textbook import VARIOGRAMS
 from asfmap.jobs.gridding import Settings, describe_layers, make_layers
 from asfmap.jobs.outputs import Outputs, Stopwatch, identity, land_around
 from asfmap.jobs.running import running
+from asfmap.jobs.samples import samples_of
 from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import MICROSECONDS, grid_of
 from asfmap.maps.sigma import cover_disturbances, map_with, survey_sigma
-from asfmap.samples.pipeline import build_samples
 from asfmap.samples.sample_set import SampleSet
 from asfmap.storage.atomic import check_folder
 from asfmap.survey.gis_files import AreaSource, read_area
-from asfmap.survey.loading import Survey, SurveySource, load_survey
+from asfmap.survey.loading import SurveySource
 from asfmap.units import parse_length
 from asfmap.verdict import Verdict
 
@@ -36,7 +36,7 @@ _LAND_PROBES = 5000
 
 
 def make_map(
-    survey: SurveySource,
+    survey: SurveySource | SampleSet,
     *,
     out: str | PathLike[str] | None = None,
     spacing: str | float = "500m",
@@ -54,7 +54,8 @@ def make_map(
     Parameters
     ----------
     survey
-        A survey's folder, its ``survey.toml``, or a samples table.
+        A survey's folder or its ``survey.toml``; a samples table, as a file or a DataFrame; or a
+        `SampleSet`, which saves reading the logs again.
     out
         The folder for all outputs. Without one, nothing is written.
     spacing
@@ -116,10 +117,9 @@ def make_map(
     watch = Stopwatch()
     with running() as findings:
         polygon = None if area is None else read_area(area)
-        loaded = load_survey(survey)
-        samples = build_samples(loaded)
+        samples = samples_of(survey)
         watch.lap("samples")
-        dataset, land, models = grid_samples(loaded, samples, polygon, settings, scheduler)
+        dataset, land, models = grid_samples(samples, polygon, settings, scheduler)
         verdict = Verdict.of(findings)
         if strict and not verdict.is_fit:
             raise InputError(
@@ -133,14 +133,13 @@ def make_map(
                 "settings": asdict(settings) | {"area": polygon and polygon.bounds},
                 "models": models,
             }
-            Outputs(dataset, loaded.file, samples, land, facts, findings, watch).write(
+            Outputs(dataset, samples.survey.file, samples, land, facts, findings, watch).write(
                 Path(out), report
             )
     return dataset
 
 
 def grid_samples(
-    survey: Survey,
     samples: SampleSet,
     area: shapely.Geometry | None,
     settings: Settings,
@@ -148,7 +147,7 @@ def grid_samples(
 ) -> tuple[xr.Dataset, np.ndarray, dict[str, dict[str, Any]]]:
     """The checked map, the land around it, and each transmitter's fitted model."""
     region = _region(samples, area, settings)
-    layers, basis = make_layers(samples, region, settings, survey, scheduler)
+    layers, basis = make_layers(samples, region, settings, scheduler)
     models = describe_layers(layers, samples)
     dataset = map_with(
         region.grid,
@@ -156,14 +155,14 @@ def grid_samples(
         np.array([layer.asf_us for layer in layers.values()]),
         survey_sigma(layers, samples.level_uncertainties, region.grid),
         np.array([layer.surveyed for layer in layers.values()]),
-        **identity(survey.file, samples.measurements["time"].max()),
+        **identity(samples.survey.file, samples.measurements["time"].max()),
     )
     dataset = coarsen(dataset, settings.spacing_m, cover=region.asked)
     if region.coarseness > 1:
         dataset = _with_exact_survey(dataset, layers, region)
     dataset = cover_disturbances(dataset, samples.disturbances)
     dataset = _annotate(dataset, settings.method, layers, samples)
-    land = _judge_land(dataset, samples, survey)
+    land = _judge_land(dataset, samples)
     warn_of_far_water(dataset, land)
     check_held_out(layers)
     return dataset, land, models
@@ -209,9 +208,9 @@ def _with_exact_survey(dataset: xr.Dataset, layers: dict[str, Layer], region: Re
     return dataset.assign(surveyed=dataset["surveyed"].copy(data=present & surveyed))
 
 
-def _judge_land(dataset: xr.Dataset, samples: SampleSet, survey: Survey) -> np.ndarray:
+def _judge_land(dataset: xr.Dataset, samples: SampleSet) -> np.ndarray:
     """The land to draw: none if the survey itself is on land, where it would hide the map."""
-    land, is_land = land_around(survey.surroundings, dataset)
+    land, is_land = land_around(samples.survey.surroundings, dataset)
     lat, lon = (
         axis[:: 1 + len(samples.measurements) // _LAND_PROBES] for axis in samples.kept_positions()
     )
@@ -219,10 +218,8 @@ def _judge_land(dataset: xr.Dataset, samples: SampleSet, survey: Survey) -> np.n
     if not on_grid.any():
         return land
     lat, lon = lat[on_grid], lon[on_grid]
-    if not survey.file.screening.on_land:
-        check_tracks_at_sea(
-            lat, lon, is_land, ranged=all(track.loran for track in survey.file.tracks)
-        )
+    if not samples.on_land:
+        check_tracks_at_sea(lat, lon, is_land, confirmed=samples.positions_confirmed)
     return land[:0] if is_land(lat, lon).mean() > 0.5 else land
 
 
@@ -236,7 +233,7 @@ def _annotate(
 
     held_out_us = [held_out_rms_us(layer) for layer in layers.values()]
     noise_us = [
-        np.hypot(layer.model.reduction.noise_us, correction_error_us(samples.temporal, id))
+        np.hypot(layer.model.reduction.noise_us, samples.correction_error_us[id])
         for id, layer in layers.items()
     ]
     dataset = dataset.assign_attrs(method=method).assign(

@@ -151,7 +151,7 @@ class Outputs:
         for key in ("land", "conductivity", "elevation", "disturbances"):
             labelled += [(path, key) for path in getattr(survey.ground, key)]
         notes = [FileNote(path, label=label) for path, label in labelled]
-        notes += self.samples.files if self.samples else []
+        notes += self.samples.account.files if self.samples else []
         folder = survey.source.parent
         return [
             note.to_json()

@@ -16,20 +16,33 @@ from asfmap.logs.table_format import TableFormat
 from asfmap.logs.tables.column_names import Form, match_id
 from asfmap.logs.tables.table import Table
 
+# The columns that asfmap adds to a table, so that its map gets the right sigma and verdict.
+CLOCK_SIGMA, BIAS_SIGMA = "clock_sigma", "bias_sigma_"  # the second is followed by an id
+VERDICT, RECORD = "samples_verdict", "samples_record"
 _SAMPLES = Form(
-    "lat, lon and asf_<id>", ("lat", "lon", "asf_.+"), "time|date|track|flag_.+|quality"
+    "lat, lon and asf_<id>",
+    ("lat", "lon", "asf_.+"),
+    f"time|date|track|flag_.+|quality|{CLOCK_SIGMA}|{BIAS_SIGMA}.+|{VERDICT}|{RECORD}",
 )
 _POINTS = Form("lat and lon", ("lat", "lon"), every_row=True)
 
 
-def read_samples_table(paths: Sequence[Path], format: TableFormat, ids: Sequence[str] = ()) -> Log:
+def read_samples_table(
+    paths: Sequence[Path],
+    format: TableFormat,
+    ids: Sequence[str] = (),
+    content: bytes | None = None,
+) -> Log:
     """Read time, track, lat, lon, asf_<id> in µs and any flag_<id>, in the files' order.
 
     A row with no position is kept, with NaN. An id that is in `ids`, or in an earlier file,
-    takes that spelling whatever its letter case here.
+    takes that spelling whatever its letter case here. The columns that asfmap adds are kept.
+    If `content` is given, it is read in place of the file's own.
     """
     known, notes = list(ids), list[FileNote]()
-    chunks = read_each(paths, format, "samples_format", lambda s: _read_file(s, known), notes)
+    chunks = read_each(
+        paths, format, "samples_format", lambda s: _read_file(s, known), notes, content
+    )
     table = pd.concat(chunks, ignore_index=True)
     if "time" not in table:
         table["time"] = np.datetime64("NaT", "ns")
@@ -37,8 +50,10 @@ def read_samples_table(paths: Sequence[Path], format: TableFormat, ids: Sequence
         table["track"] = ""
     values = [name for name in table if name.startswith("asf_")]
     flags = [name for name in table if name.startswith("flag_") and f"asf_{name[5:]}" in values]
-    texts = {name: table[name].fillna("").astype(str) for name in ["track", *flags]}
-    columns = ["time", "track", "lat", "lon", *values, *flags]
+    sigmas = [name for name in table if name.startswith((CLOCK_SIGMA, BIAS_SIGMA))]
+    words = ["track", *flags, *(name for name in (VERDICT, RECORD) if name in table)]
+    texts = {name: table[name].fillna("").astype(str) for name in words}
+    columns = ["time", "lat", "lon", *values, *sigmas, *words]
     if "quality" in table:
         table["quality"] = table["quality"].astype(QUALITIES).fillna("unknown")
         columns.append("quality")

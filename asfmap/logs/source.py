@@ -209,6 +209,7 @@ def read_each(
     section: str,
     reader: Callable[[Source], Iterator[pd.DataFrame]],
     notes: list[FileNote],
+    content: bytes | None = None,
 ) -> Iterator[pd.DataFrame]:
     """Yield the tables that `reader` finds in each file, and add each file's note to `notes`."""
     unique = list({Path(path).resolve(): path for path in paths}.values())
@@ -219,7 +220,7 @@ def read_each(
         )
     empty = []
     for path in unique:
-        source = Source(path, format, section)
+        source = Source(path, format, section, content)
         notes.append(source.note)
         try:
             for table in reader(source):

@@ -25,7 +25,7 @@ from asfmap.units import TOA_RESOLUTION_US
 
 if TYPE_CHECKING:  # a lookup or an export needs none of these, and they are slow to import
     from asfmap.grid.layers import Layer
-    from asfmap.samples.arithmetic.disturbances import Disturbance
+    from asfmap.samples.disturbance import Disturbance
     from asfmap.samples.joint.levelling import LevelUncertainty
 
 _ALL_SEA_SIGMA_US = 0.1  # terrain, buildings and the air delay even a path that is all sea

@@ -17,7 +17,7 @@ from asfmap.maps.dataset import box_of, grid_of
 from asfmap.physics.coast import Box, clip, polygon_parts
 from asfmap.physics.geodesy import metres_per_degree, range_and_bearing, wrap_longitude
 from asfmap.report.pages import templates
-from asfmap.samples.arithmetic.disturbances import Disturbance
+from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.epochs import runs
 
 _UNITS = 1000  # along the chart's longer side

@@ -85,10 +85,12 @@ def map_report(
         )
     if samples:
         figures["rejected"] = embed(map_figures.rejected(chart, samples.measurements, ids))
-        clock = samples.clock
+        clock = samples.account.clock
         figures["clock"] = clock is not None and embed(map_figures.clock(clock))
         figures["fits"] = {
-            id: embed(map_figures.weather_and_variogram(samples.temporal, id, model["variogram"]))
+            id: embed(
+                map_figures.weather_and_variogram(samples.account.temporal, id, model["variogram"])
+            )
             for id, model in summary["models"].items()
         }
     return templates.get_template("report.html").render(

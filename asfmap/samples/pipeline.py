@@ -1,21 +1,31 @@
 """The path from a survey's logs to its samples of the spatial ASF."""
 
 import logging
+from dataclasses import replace
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from asfmap.basis import Basis
+from asfmap.findings import collect_findings
 from asfmap.logs.following import LogMemory
 from asfmap.parallel import release_memory
-from asfmap.samples.arithmetic.correction import TemporalAsf, apply_correction
+from asfmap.samples.account import Account, sum_up
+from asfmap.samples.arithmetic.correction import TemporalAsf, apply_correction, correction_error_us
 from asfmap.samples.arithmetic.crossovers import find_crossovers, summarise_crossovers
 from asfmap.samples.arithmetic.cycles import align_cycles
-from asfmap.samples.arithmetic.disturbances import flag_disturbances, report_disturbances
+from asfmap.samples.arithmetic.disturbances import flag_disturbances
+from asfmap.samples.disturbance import Disturbance, report_disturbances
 from asfmap.samples.epochs import Epochs
+from asfmap.samples.exported.inheritance import Inheritance
 from asfmap.samples.inventory import Inventory
 from asfmap.samples.joint.heading import remove_heading_error
-from asfmap.samples.joint.levelling import estimate_errors, level_tracks, level_uncertainties
+from asfmap.samples.joint.levelling import (
+    SeriesErrors,
+    estimate_errors,
+    level_tracks,
+    level_uncertainties,
+)
 from asfmap.samples.joint.series import mix_series
 from asfmap.samples.joint.series_fit import SeriesFit, fit_each
 from asfmap.samples.joint.ship_motion import fit_motion
@@ -26,7 +36,6 @@ from asfmap.samples.mistakes.motion import MotionFindings, judge_motion
 from asfmap.samples.mistakes.station_clock import check_correction
 from asfmap.samples.reading import read_logs
 from asfmap.samples.sample_set import SampleSet, measurements_of
-from asfmap.samples.summing_up import clock_table, sum_up
 from asfmap.survey.loading import Survey
 
 log = logging.getLogger(__name__)
@@ -45,37 +54,34 @@ def build_samples(survey: Survey, memory: LogMemory | None = None) -> SampleSet:
 @threadpool_limits.wrap(1)  # BLAS threads slow the fits' many small systems severalfold
 def examine(survey: Survey, inventory: Inventory) -> SampleSet | None:
     """The samples; or None, with every problem that was found left in the `inventory`."""
+    with collect_findings() as findings:
+        samples = _from_logs_to_samples(survey, inventory)
+    return samples and replace(samples, findings=(*survey.findings, *findings))
+
+
+def _from_logs_to_samples(survey: Survey, inventory: Inventory) -> SampleSet | None:
     settings, problems = survey.file.corrections, inventory.problems
-    epochs, basis, weather = read_logs(survey.file, inventory)
+    epochs, basis, weather, inherited = read_logs(survey, inventory)
     if epochs is None:
         return None
     epochs = apply_correction(epochs, weather)
     epochs = align_cycles(epochs, basis)
-    epochs, disturbances = flag_disturbances(epochs, survey.disturbances)
+    known = inherited.disturbances(basis.ids)
+    epochs, disturbances = flag_disturbances(epochs, survey.disturbances, known)
     epochs, fits, motion = _fit_errors(epochs, basis, remove_heading=settings.remove_heading_error)
     problems.messages += motion.problems
     with problems.collect():
         check_losses(epochs, str(survey.file.source))
     if problems.messages:
         return None
-
     report_disturbances(disturbances)
     errors = estimate_errors(fits)
     biases = judge_biases(errors, epochs, removed=settings.level_tracks)
     levelled = level_tracks(epochs, errors) if settings.level_tracks else epochs
     crossovers = find_crossovers(epochs, levelled)
     _check_finished(levelled, basis, crossovers, weather)
-    return SampleSet(
-        measurements=measurements_of(levelled),
-        basis=basis,
-        level_uncertainties=level_uncertainties(errors, basis.ids),
-        disturbances=disturbances,
-        temporal=(weather or TemporalAsf.unknown(len(basis.ids))).tabulate(basis.ids),
-        crossovers=crossovers,
-        clock=clock_table(errors, levelled),
-        statistics=sum_up(levelled, inventory, weather, motion, errors, biases, crossovers),
-        files=inventory.files,
-    )
+    account = sum_up(levelled, inventory, weather, motion, errors, biases, crossovers)
+    return _sample_set(survey, levelled, basis, errors, disturbances, inherited, account)
 
 
 def _fit_errors(
@@ -101,3 +107,34 @@ def _check_finished(
     check_steps(epochs)
     check_crossovers(epochs, summarise_crossovers(crossovers, epochs.ids))
     check_station_level(epochs, basis)
+
+
+def _sample_set(
+    survey: Survey,
+    epochs: Epochs,
+    basis: Basis,
+    errors: list[SeriesErrors],
+    disturbances: list[Disturbance],
+    inherited: Inheritance,
+    account: Account,
+) -> SampleSet:
+    """The finished samples, with their own uncertainties and those that they inherit."""
+    levels = level_uncertainties(
+        errors, basis.ids, inherited.levels, all_inherited=inherited.is_whole
+    )
+    lags_us = {
+        id: max(correction_error_us(account.temporal, id), inherited.correction_error_us(id))
+        for id in basis.ids
+    }
+    all_logged = all(entry.loran for entry in survey.file.tracks)
+    return SampleSet(
+        measurements=measurements_of(epochs),
+        basis=basis,
+        level_uncertainties=levels,
+        disturbances=disturbances,
+        correction_error_us=lags_us,
+        on_land=survey.file.screening.on_land or inherited.on_land,
+        positions_confirmed=all_logged or inherited.positions_confirmed,
+        survey=survey,
+        account=account,
+    )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from asfmap.basis import Basis, Reference, Transmitter
+from asfmap.basis import Basis, Reference
 from asfmap.errors import name_files
 from asfmap.findings import Code, Finding, Severity, collect_findings, muted, warn
 from asfmap.logs.asf_tables import read_samples_table
@@ -18,6 +18,7 @@ from asfmap.parallel import in_threads, release_memory
 from asfmap.progress import tracked
 from asfmap.samples.arithmetic.correction import TemporalAsf
 from asfmap.samples.epochs import Epochs
+from asfmap.samples.exported.inheritance import Inheritance
 from asfmap.samples.inventory import Inventory, LogSummary
 from asfmap.samples.joining import join_entries
 from asfmap.samples.mistakes import plausibility
@@ -25,37 +26,40 @@ from asfmap.samples.mistakes.station_clock import check_station_clock
 from asfmap.samples.station_log import StationLog
 from asfmap.samples.table_tracks import screen_table
 from asfmap.samples.toa_tracks import measure_track
-from asfmap.survey.loading import check_one_station
+from asfmap.survey.loading import Survey, check_one_station
 from asfmap.survey.schema import ReferenceStation, SurveyFile, TrackEntry
 
 log = logging.getLogger(__name__)
 
 
 def read_logs(
-    survey: SurveyFile, inventory: Inventory
-) -> tuple[Epochs | None, Basis, TemporalAsf | None]:
-    """The epochs of every entry that could be read, their basis, and the station's weather.
+    survey: Survey, inventory: Inventory
+) -> tuple[Epochs | None, Basis, TemporalAsf | None, Inheritance]:
+    """The epochs that could be read, their basis, the weather, and what exported tables add.
 
     What each log held, and each problem, goes into the `inventory`.
     """
+    file = survey.file
     with inventory.problems.collect():
-        check_one_station(survey)
-    if not survey.tracks:
+        check_one_station(file)
+    if not file.tracks:
         inventory.problems.messages.append(
-            f"{survey.source} has no [[tracks]]. Add one for each outing."
+            f"{file.source} has no [[tracks]]. Add one for each outing."
         )
-    epochs, basis = _read_entries(survey, inventory)
+    tables, ids, inherited = _read_tables(survey, inventory)
+    basis, weather = inherited.complete_basis(file, ids), None
+    epochs = _read_entries(file, basis, tables, inventory)
     release_memory(len(epochs or ()))
-    weather = None
     with inventory.problems.collect():
-        basis, weather = _read_reference(survey, basis, inventory)
-    return epochs, basis, weather
+        basis, weather = _read_reference(file, basis, inherited, inventory)
+    inherited.check_basis(basis)
+    return epochs, basis, weather, inherited
 
 
-def _read_entries(survey: SurveyFile, inventory: Inventory) -> tuple[Epochs | None, Basis]:
-    """The ships' epochs, and the basis without its reference."""
-    tables, ids = _read_tables(survey, inventory)
-    basis = Basis(survey.seawater_model, survey.transmitters or tuple(map(Transmitter, ids)))
+def _read_entries(
+    survey: SurveyFile, basis: Basis, tables: dict[str, pd.DataFrame], inventory: Inventory
+) -> Epochs | None:
+    """The ships' epochs. Each of the `tables` is dropped once it is screened, to free memory."""
 
     def read(entry: TrackEntry) -> tuple[Epochs | None, Inventory, list[Finding]]:
         """It shares nothing with other entries, so the order of what is found does not vary."""
@@ -75,25 +79,28 @@ def _read_entries(survey: SurveyFile, inventory: Inventory) -> tuple[Epochs | No
         for each in findings:
             warn(each.code, each.message, each.severity)
     if not entries:
-        return None, basis
+        return None
     joined, repeats = join_entries(entries)
     inventory.repeated_epochs = int(repeats.sum())
-    return joined, basis
+    return joined
 
 
 def _read_tables(
-    survey: SurveyFile, inventory: Inventory
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The samples tables by their entries' names, and the transmitters' ids."""
-    tables, ids = {}, [transmitter.id for transmitter in survey.transmitters]
-    for entry in (entry for entry in survey.tracks if entry.samples):
+    survey: Survey, inventory: Inventory
+) -> tuple[dict[str, pd.DataFrame], list[str], Inheritance]:
+    """The samples tables by their entries' names, the transmitters' ids, and what they add."""
+    file, tables, inherited = survey.file, {}, []
+    ids = [transmitter.id for transmitter in file.transmitters]
+    for entry in (entry for entry in file.tracks if entry.samples):
         with inventory.problems.collect():
             log.info(f"Reading {entry.name}")
-            found = read_samples_table(entry.samples, entry.samples_format, ids)
-            tables[entry.name] = inventory.add(entry, "samples", found).table
-            held = [name[4:] for name in found.table if name.startswith("asf_")]
-            ids += [] if survey.transmitters else [id for id in held if id not in ids]
-    return tables, ids
+            found = read_samples_table(entry.samples, entry.samples_format, ids, survey.table_csv)
+            table = inventory.add(entry, "samples", found).table
+            inherited.append(Inheritance.of_table(table, name_files(entry.samples)))
+            tables[entry.name] = table
+            held = [name[4:] for name in table if name.startswith("asf_")]
+            ids += [] if file.transmitters else [id for id in held if id not in ids]
+    return tables, ids, Inheritance.joined(inherited, file)
 
 
 def read_toa_entry(
@@ -124,7 +131,7 @@ def read_toa_entry(
 
 
 def _read_reference(
-    survey: SurveyFile, basis: Basis, inventory: Inventory
+    survey: SurveyFile, basis: Basis, inherited: Inheritance, inventory: Inventory
 ) -> tuple[Basis, TemporalAsf | None]:
     """The basis with its reference, and the weather if there are TOA logs to correct."""
     entry, logged = survey.reference, any(track.loran for track in survey.tracks)
@@ -137,11 +144,12 @@ def _read_reference(
         )
         return basis, None
     if not entry:
-        return basis, None
+        return replace(basis, reference=inherited.complete_station(None, basis.ids)), None
     plausibility.check_nominals(entry.nominal_asf_us, str(survey.source))
-    reference = Reference(entry.id, entry.lat, entry.lon, entry.nominal_asf_us)
+    given = Reference(entry.id, entry.lat, entry.lon, entry.nominal_asf_us)
+    reference = inherited.complete_station(given, basis.ids) or given
     basis = replace(basis, reference=reference)
-    lacking = any(id not in entry.nominal_asf_us for id in basis.ids)
+    lacking = any(id not in reference.nominal_asf_us for id in basis.ids)
     if lacking and entry.nominal_loran:
         nominal_us = stream_station(survey, entry, basis, inventory, "nominal_loran").nominal_us()
         basis = replace(basis, reference=replace(reference, nominal_asf_us=nominal_us))

@@ -7,41 +7,91 @@ import numpy as np
 import pandas as pd
 
 from asfmap.basis import Basis
-from asfmap.logs.file_notes import FileNote
-from asfmap.samples.arithmetic.disturbances import Disturbance
+from asfmap.findings import Finding
+from asfmap.parallel import computed_once
+from asfmap.samples.account import Account
+from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.epochs import FLAG_NAMES, Epochs
+from asfmap.samples.exported.writing import with_error_columns
 from asfmap.samples.joint.levelling import LevelUncertainty
-from asfmap.samples.statistics import SampleStatistics
+from asfmap.survey.loading import Survey
+from asfmap.verdict import Verdict
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SampleSet:
-    """A survey's spatial ASF. ``docs/samples.md`` describes the tables and the statistics."""
+    """A survey's samples, with all that a map's sigma and verdict need. See `make_samples`.
 
-    measurements: pd.DataFrame
+    Only the attributes below are public.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The samples, as `read_samples` gives them. If you edit it in place, `make_map` screens and
+        levels the edited table.
+    verdict : str
+        ``fit``, ``doubtful`` or ``unfit``. The map's own checks can only make it worse.
+    findings : tuple
+        The warnings, each with a ``message``, and a ``code`` and a ``severity`` that have a
+        ``name``.
+    basis
+        What the ASF is measured against: the ``seawater_model``, the ``transmitters`` and their
+        ``ids``, and the ``reference`` station.
+    disturbances : list
+        Bridges and the like, each with a Shapely ``area`` in degrees, ``peaks_us`` by transmitter,
+        and a ``name``.
+    level_uncertainties : list
+        What levelling left unknown. Each has arrays ``lat``, ``lon`` and ``variance_us2``, and the
+        ``id`` of a transmitter, which is None for the clock that all share.
+    """
+
+    measurements: pd.DataFrame  # the table without the columns of its errors; read-only
     basis: Basis
     level_uncertainties: list[LevelUncertainty]
     disturbances: list[Disturbance]
-    temporal: pd.DataFrame
-    crossovers: pd.DataFrame
-    clock: pd.DataFrame | None
-    statistics: SampleStatistics
-    files: list[FileNote]
+    correction_error_us: dict[str, float]  # how far a broadcast correction lags the weather
+    on_land: bool  # the survey was driven or flown
+    positions_confirmed: bool  # TOAs agree with every position, so none is far off
+    survey: Survey
+    account: Account
+    findings: tuple[Finding, ...] = ()
+
+    def __repr__(self) -> str:
+        ids = ", ".join(self.basis.ids)
+        return f"<SampleSet: {len(self.measurements):,} epochs of {ids}; {self.verdict}>"
 
     @property
+    def verdict(self) -> str:
+        return Verdict.of(self.findings).status
+
+    @computed_once
     def table(self) -> pd.DataFrame:
-        return self.measurements.copy()
+        # It is made on first use, since a map does not need it, and a national one is large.
+        return with_error_columns(self)
+
+    def is_edited(self) -> bool:
+        """Whether a user has changed `table`.
+
+        :meta private:
+        """
+        return "table" in vars(self) and not self.table.equals(with_error_columns(self))
 
     def to_json(self) -> dict[str, Any]:
-        """The statistics and the disturbances."""
-        return asdict(self.statistics) | {
-            "disturbances": [each.to_json() for each in self.disturbances]
-        }
+        """The statistics and the disturbances.
+
+        :meta private:
+        """
+        disturbances = [each.to_json() for each in self.disturbances]
+        return asdict(self.account.statistics) | {"disturbances": disturbances}
 
     def kept_positions(self) -> tuple[np.ndarray, np.ndarray]:
-        """Latitude and longitude of the epochs that are kept for any transmitter."""
-        kept = np.any([self.measurements[f"flag_{id}"] == "" for id in self.basis.ids], axis=0)
-        return self.measurements["lat"].to_numpy()[kept], self.measurements["lon"].to_numpy()[kept]
+        """Latitude and longitude of the epochs that are kept for any transmitter.
+
+        :meta private:
+        """
+        table = self.measurements
+        kept = np.any([table[f"flag_{id}"] == "" for id in self.basis.ids], axis=0)
+        return table["lat"].to_numpy()[kept], table["lon"].to_numpy()[kept]
 
 
 def measurements_of(epochs: Epochs) -> pd.DataFrame:

@@ -1,11 +1,15 @@
 """Matching a voyage to the maps that it is to judge."""
 
-from dataclasses import replace
-
-from asfmap.basis import SAME_PLACE_M, SAME_STATION_M, SAME_TIME_US, Basis, Reference, Transmitter
+from asfmap.basis import Basis
 from asfmap.errors import InputError
 from asfmap.findings import Code, warn
-from asfmap.physics.geodesy import distance_between_m
+from asfmap.samples.basis_comparison import (
+    Station,
+    completed,
+    is_same_station,
+    station_differences,
+    transmitter_differences,
+)
 from asfmap.survey.schema import ReferenceStation, SurveyFile
 
 
@@ -14,13 +18,7 @@ def station_of(voyage: SurveyFile, basis: Basis) -> ReferenceStation | None:
     mapped = basis.reference
     if not mapped:
         return None
-
-    def is_same(own: ReferenceStation) -> bool:
-        if own.id and mapped.id:  # 0 is the default, and names no station
-            return own.id == mapped.id
-        return distance_between_m(own, mapped) <= SAME_STATION_M
-
-    found = [each for each in voyage.references if each.loran and is_same(each)]
+    found = [each for each in voyage.references if each.loran and is_same_station(each, mapped)]
     return min(found, key=lambda each: each.id != mapped.id, default=None)
 
 
@@ -44,10 +42,12 @@ def adopt_basis(voyage: SurveyFile, basis: Basis, name: str = "the map") -> Basi
             f"{subject} has no ASF for {', '.join(unmapped)}, so the voyage is solved without "
             "that signal.",
         )
-    transmitters = tuple(_adopt(t, own.get(t.id, t), differing) for t in basis.transmitters)
+    pairs = [(each, own.get(each.id, each)) for each in basis.transmitters]
+    transmitters = tuple(completed(*pair) for pair in pairs)
+    differing += [key for pair in pairs for key in transmitter_differences(*pair)]
     station, logged = station_of(voyage, basis), [each for each in voyage.references if each.loran]
     if station and basis.reference:
-        differing += _compare_stations(station, basis.reference)
+        differing += station_differences(station, basis.reference)
     elif logged and basis.reference:
         raise InputError(
             f"{voyage.source}: its reference station {' and '.join(map(_label, logged))} is a "
@@ -71,26 +71,5 @@ def adopt_basis(voyage: SurveyFile, basis: Basis, name: str = "the map") -> Basi
     return Basis(basis.seawater_model, transmitters, basis.reference if station else None)
 
 
-def _adopt(mapped: Transmitter, own: Transmitter, differing: list[str]) -> Transmitter:
-    if mapped.position and own.position and distance_between_m(mapped, own) > SAME_PLACE_M:
-        differing.append(f"the position of {mapped.id}")
-    for key in ("gri", "emission_delay_us"):
-        values = getattr(mapped, key), getattr(own, key)
-        if None not in values and abs(values[0] - values[1]) > SAME_TIME_US:
-            differing.append(f"the {key} of {mapped.id}")
-    keys = ("gri", "lat", "lon", "emission_delay_us")
-    return replace(mapped, **{k: getattr(own, k) for k in keys if getattr(mapped, k) is None})
-
-
-def _label(station: ReferenceStation | Reference) -> str:
+def _label(station: Station) -> str:
     return f"(id {station.id}, at {station.lat:.5f}, {station.lon:.5f})"
-
-
-def _compare_stations(own: ReferenceStation, mapped: Reference) -> list[str]:
-    apart_m = distance_between_m(own, mapped)
-    differing = ["the reference station's position"] if apart_m > SAME_PLACE_M else []
-    return differing + [
-        f"the nominal_asf_us of {id}"
-        for id, value_us in own.nominal_asf_us.items()
-        if abs(value_us - mapped.nominal_asf_us.get(id, value_us)) > SAME_TIME_US
-    ]

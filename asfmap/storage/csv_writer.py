@@ -1,15 +1,21 @@
 """The one CSV writer. It builds each column as a block of bytes, padded with zeros."""
 
 import re
-from collections.abc import Callable
-from typing import TextIO
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TextIO
 
 import numpy as np
 import pandas as pd
 
 _CHUNK_BYTES = 8 << 20
 _NUMBER_BYTES = 32
-_Cells = Callable[[slice], np.ndarray]
+
+
+class _Writer(NamedTuple):
+    """One column's bytes in some rows, and about how many its longest cell has there."""
+
+    cells: Callable[[slice], np.ndarray]
+    width: Callable[[slice], int] = lambda rows: _NUMBER_BYTES
 
 
 def write_csv(table: pd.DataFrame, stream: TextIO) -> None:
@@ -22,15 +28,21 @@ def write_csv(table: pd.DataFrame, stream: TextIO) -> None:
     columns = [_column(str(name), values) for name, values in table.items()]
     if table.empty:
         return
-    width = sum(max(column(slice(1)).shape[1], _NUMBER_BYTES) for column in columns)
-    step = max(1, _CHUNK_BYTES // width)
-    for start in range(0, len(table), step):
-        comma = np.full((min(step, len(table) - start), 1), ord(","), np.uint8)
-        rows = np.hstack(
-            [x for cells in columns for x in (cells(slice(start, start + step)), comma)]
-        )
-        rows[:, -1] = ord("\n")
-        _write(stream, rows[rows != 0].tobytes())
+    for rows in _chunks(slice(0, len(table)), columns):
+        comma = np.full((rows.stop - rows.start, 1), ord(","), np.uint8)
+        block = np.hstack([x for column in columns for x in (column.cells(rows), comma)])
+        block[:, -1] = ord("\n")
+        _write(stream, block[block != 0].tobytes())
+
+
+def _chunks(rows: slice, columns: list[_Writer]) -> Iterator[slice]:
+    """Halve the rows until their block is small. One long cell widens all rows of its block."""
+    count = rows.stop - rows.start
+    if count == 1 or count * sum(column.width(rows) for column in columns) <= _CHUNK_BYTES:
+        yield rows
+        return
+    yield from _chunks(slice(rows.start, rows.start + count // 2), columns)
+    yield from _chunks(slice(rows.start + count // 2, rows.stop), columns)
 
 
 def _write(stream: TextIO, data: bytes) -> None:
@@ -54,20 +66,25 @@ def _safe_text(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\n]', text) else text
 
 
-def _column(name: str, values: pd.Series) -> _Cells:
+def _column(name: str, values: pd.Series) -> _Writer:
     if values.dtype.kind == "M":
         times = values.to_numpy("datetime64[ns]")
         ns = times[~np.isnat(times)].astype(np.int64)
         steps = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
         unit = next(unit for unit, step in steps.items() if not (ns % step).any())
-        return lambda rows: _times(times[rows], unit)
+        return _Writer(lambda rows: _times(times[rows], unit))
     if values.dtype.kind == "f":
         numbers = values.to_numpy(float, na_value=np.nan)
-        return lambda rows: _fixed(numbers[rows], 9 if name in ("lat", "lon") else 6)
+        return _Writer(lambda rows: _fixed(numbers[rows], 9 if name in ("lat", "lon") else 6))
     codes, distinct = pd.factorize(values)
     texts = [_safe_text(value) if isinstance(value, str) else str(value) for value in distinct]
     cells = _padded(np.array([text.encode() for text in [*texts, ""]]))  # missing has code −1
-    return lambda rows: cells[codes[rows]]
+    lengths = np.count_nonzero(cells, axis=1)
+
+    def width(rows: slice) -> int:
+        return int(lengths[codes[rows]].max())
+
+    return _Writer(lambda rows: cells[codes[rows], : width(rows)], width)
 
 
 def _padded(texts: np.ndarray) -> np.ndarray:

@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass, replace
 from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
 
+import pandas as pd
 import shapely
 
 from asfmap.errors import InputError, Problems
 from asfmap.findings import Finding, collect_findings, record_findings
-from asfmap.survey.schema import GroundFiles, SurveyFile
+from asfmap.survey.schema import GroundFiles, SurveyFile, TrackEntry
 from asfmap.survey.surroundings import Surroundings
 from asfmap.survey.toml_file import read_survey_file
 
+_FRAME_PATH, _FRAME_NAME = Path("<DataFrame>"), "samples"  # in messages, and as a name
 _MS_PER_UNIT = {"mS/m": 1.0, "S/m": 1000.0}
 
 
@@ -22,13 +26,26 @@ class Survey:
     surroundings: Surroundings
     disturbances: tuple[tuple[str, shapely.Geometry], ...]  # declared ones, with their names
     findings: tuple[Finding, ...]
+    table_csv: bytes | None = None  # the text of its only samples table, if that is not a file
+
+    def with_table(self, table: pd.DataFrame) -> "Survey":
+        """The same place and settings, with a DataFrame in place of all logs.
+
+        The DataFrame is read as its CSV file would be, so both mean the same.
+        """
+        entry = TrackEntry(name=_FRAME_NAME, samples=(_FRAME_PATH,))
+        keys = {"tracks": (entry,), "reference": None, "references": ()}
+        labels = [name for name in table.index.names if name is not None and name not in table]
+        table = table.reset_index(labels) if labels else table
+        text = table.to_csv(index=False, lineterminator="\n").encode(errors="replace")
+        return replace(self, file=self.file.model_copy(update=keys), findings=(), table_csv=text)
 
 
-SurveySource = str | PathLike[str] | Survey
+SurveySource: TypeAlias = str | PathLike[str] | pd.DataFrame | Survey
 
 
 def load_survey(source: SurveySource, problems: Problems | None = None) -> Survey:
-    """Load a survey's folder, its ``.toml`` file, or a bare samples table.
+    """Load a survey's folder, its ``.toml`` file, or a bare samples table or DataFrame.
 
     A survey that is loaded already is not read again, and gives its findings to the present run.
     With `problems`, a bad ground file is noted there and left out, instead of being refused.
@@ -36,6 +53,13 @@ def load_survey(source: SurveySource, problems: Problems | None = None) -> Surve
     if isinstance(source, Survey):
         record_findings(source.findings)
         return source
+    if isinstance(source, pd.DataFrame):
+        return load_ground(SurveyFile(source=_FRAME_PATH, name=_FRAME_NAME)).with_table(source)
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"A survey cannot be a {type(source).__name__}. Give its folder, its survey.toml, or "
+            "a samples table as a file or a DataFrame."
+        )
     with collect_findings() as findings:
         survey = load_ground(read_survey_file(source), problems)
     return replace(survey, findings=tuple(findings))

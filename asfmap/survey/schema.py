@@ -19,7 +19,7 @@ def _wrapped_lon(lat: float, lon: float) -> float:
     return lon - 360 if lon > 180 else lon
 
 
-def _check_transmitter(transmitter: Transmitter) -> Transmitter:
+def check_transmitter(transmitter: Transmitter) -> Transmitter:
     gri, delay_us, lon = transmitter.gri, transmitter.emission_delay_us, transmitter.lon
     if (transmitter.lat is None) != (lon is None):
         raise ValueError("give both lat and lon.")
@@ -122,7 +122,7 @@ class SurveyFile(Section):
     issue: int = Field(default=1, ge=0, le=65535)
     date: Date | None = None
     seawater_model: Literal["brunavs", "polynomial"] = "brunavs"
-    transmitters: tuple[Annotated[Transmitter, AfterValidator(_check_transmitter)], ...] = ()
+    transmitters: tuple[Annotated[Transmitter, AfterValidator(check_transmitter)], ...] = ()
     # Once loaded, `references` holds every station, and `reference` the only one, if so.
     reference: ReferenceStation | None = None
     references: tuple[ReferenceStation, ...] = ()

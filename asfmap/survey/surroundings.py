@@ -37,6 +37,12 @@ class Surroundings:
         self.keeps_traces = False  # for one map after another, as in a watch
         self._kept: tuple[Box, Ground, dict[Position, Propagation]] | None = None
 
+    def for_new_run(self) -> "Surroundings":
+        """The same ground, with nothing kept from this run, so that no map depends on another."""
+        fresh = Surroundings(self._land, self._conductivity)
+        fresh._relief = self._relief
+        return fresh
+
     def land(self, box: Box) -> np.ndarray:
         """The land that a ship cannot sail on."""
         return amend_land(self._coastline.land(box, lakes_are_water=True), box, self._land)

@@ -21,13 +21,13 @@ def campaign(**settings):
 
 
 def removed(samples, id):
-    return {name for name, bias in samples.statistics.biases[id].items() if bias.removed}
+    return {name for name, bias in samples.account.statistics.biases[id].items() if bias.removed}
 
 
 def test_crossovers_lie_where_and_when_the_lines_cross(build):
     sim = campaign()
     sim.outings["ties"].toa["toa_A"] += 0.03
-    crossed = build(sim).crossovers
+    crossed = build(sim).account.crossovers
     lat, lon = sim.place(*np.meshgrid([-1000, 0, 1000], np.arange(-1750, 1751, 500)))
     assert np.allclose(np.sort(crossed.lat), np.sort(lat.ravel()), atol=1e-5)
     assert np.allclose(np.sort(crossed.lon), np.sort(lon.ravel()), atol=1e-5)
@@ -50,7 +50,9 @@ def test_a_biased_outing_is_levelled_and_named(build, errors_ns, warned, name):
 def test_unbiased_outings_are_left_alone(build, warned):
     samples = build(campaign(noise_us=0.05))
     # The station's noise leaves a few ns between outings, which are real errors.
-    assert np.allclose(samples.crossovers.levelled_A, samples.crossovers.difference_A, atol=0.012)
+    assert np.allclose(
+        samples.account.crossovers.levelled_A, samples.account.crossovers.difference_A, atol=0.012
+    )
     assert warned() == ""
 
 
@@ -72,15 +74,15 @@ def test_the_ships_clock_is_taken_off_every_transmitter_alike(build):
     )
     # It was 17 ns before, and the noise is 5 ns.
     assert errors_us.std().max() < 0.009 and np.ptp(errors_us.mean()) < 0.001
-    assert 0.006 < samples.statistics.clock.wander_us < 0.02
+    assert 0.006 < samples.account.statistics.clock.wander_us < 0.02
 
 
 def test_levelling_can_be_turned_off(build, warned):
     sim = campaign(keys={"corrections": {"level_tracks": False}})
     sim.outings["north"].toa["toa_A"] += 0.04
     samples = build(sim)
-    assert samples.statistics.biases["A"]["north"].bias_us == pytest.approx(0.04, abs=3e-4)
-    assert samples.crossovers.levelled_A.max() > 0.039
+    assert samples.account.statistics.biases["A"]["north"].bias_us == pytest.approx(0.04, abs=3e-4)
+    assert samples.account.crossovers.levelled_A.max() > 0.039
     assert "north (+40 ns for A). It stays" in warned()
 
 
@@ -113,7 +115,7 @@ def test_a_berth_and_a_shared_fairway_make_few_crossovers(build):
         lat, lon = sim.place(*(np.array([east_m, 0 * east_m]) + sim.random.normal(0, 2, (2, 1400))))
         parts.append(pd.DataFrame({"lat": lat, "lon": lon, "track": index, "asf_A": 1.0}))
     samples = build(pd.concat(parts))
-    assert len(samples.crossovers) < 10 and set(samples.table.flag_A) == {""}
+    assert len(samples.account.crossovers) < 10 and set(samples.table.flag_A) == {""}
 
 
 def test_incheon_is_left_alone_until_an_outing_has_a_bias(surveys, warned):

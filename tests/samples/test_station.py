@@ -34,8 +34,8 @@ def test_slips_and_spikes_at_the_station_do_not_reach_the_map(
     sim.station_keys |= nominal
     samples = build(sim)
     assert np.abs(errors_ns(sim, samples)).max() < 0.1
-    assert samples.statistics.reference["A"].repaired_slips == last - first + 1
-    assert samples.statistics.reference["B"].flags["spike"] == 2
+    assert samples.account.statistics.reference["A"].repaired_slips == last - first + 1
+    assert samples.account.statistics.reference["B"].flags["spike"] == 2
 
 
 def test_an_outage_at_the_station_is_flagged_and_not_bridged(sim, build):
@@ -62,7 +62,7 @@ def test_the_nominal_is_given_or_from_long_logs_or_from_the_survey(sim, day, bui
     sim.station_keys["nominal_loran"] = "year-*.csv"
     samples = build(sim)
     assert samples.basis.reference.nominal_asf_us["B"] == pytest.approx(true_us[1], abs=1e-4)
-    assert np.allclose(samples.temporal[["temporal_B", "correction_B"]], 0.1, atol=1e-4)
+    assert np.allclose(samples.account.temporal[["temporal_B", "correction_B"]], 0.1, atol=1e-4)
 
 
 def test_a_long_log_is_not_held_in_memory(sim, build, tmp_path):
@@ -86,7 +86,7 @@ def test_with_no_station_the_map_holds_the_weather(build, errors_ns, warned):
     sim.sail("day", [(0, 0), (2000, 0)])
     samples = build(sim)
     assert np.allclose(errors_ns(sim, samples), 70, atol=0.1)
-    assert samples.basis.reference is None and samples.temporal.empty
+    assert samples.basis.reference is None and samples.account.temporal.empty
     assert "the map includes the weather of the day" in warned()
 
 

@@ -26,7 +26,7 @@ def test_scattered_points_pass_through(build, warned, count, asf_us):
     samples = build(table)
     assert np.allclose(samples.table.asf_X, table.asf_X) and set(samples.table.flag_X) == {""}
     assert np.allclose(samples.table.lon, table.lon - 360)
-    assert samples.basis.reference is None and samples.temporal.empty
+    assert samples.basis.reference is None and samples.account.temporal.empty
     assert warned() == ""
 
 

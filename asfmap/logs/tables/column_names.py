@@ -23,6 +23,9 @@ _SPELLINGS = {
     "transmitter": "transmitter transmitterid station tx",
     "toa": "toa",
     "snr": "snr",
+    "clock_sigma": "clocksigma",
+    "samples_verdict": "samplesverdict",
+    "samples_record": "samplesrecord",
 }
 _NAMES = {
     spelling: (name, rank)
@@ -45,7 +48,7 @@ _SECONDS_OF_WEEK = re.compile(
 )
 _WEEK = re.compile(r"(gps|gnss)?(week|wk|wnc?)(no|num|number)?")
 _LOOSE_RANK = 50  # a name with other words around it gives way to any plain one
-_PER_TRANSMITTER = re.compile(r"(toa|snr|asf|flag)[ _-]+(.+)", re.IGNORECASE | re.DOTALL)
+_PER_TRANSMITTER = re.compile(r"(toa|snr|asf|flag|bias_sigma)[ _-]+(.+)", re.IGNORECASE | re.DOTALL)
 
 
 @dataclass(frozen=True)

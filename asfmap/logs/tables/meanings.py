@@ -22,7 +22,7 @@ from asfmap.logs.tables.qualifiers import (
 
 HEMISPHERES = {"lat": "NS", "lon": "EW"}
 _LIMITS_DEG = {"lat": 90, "lon": 360}
-_EXAMPLE_UNITS = {"lat": "degrees north", "lon": "degrees east", "heading": "deg", "asf": "us"}
+_EXAMPLE_UNITS = {"lat": "degrees north", "lon": "degrees east", "heading": "deg"}
 _HAS_SIDE = r"^\s*[NSEWnsew]|[NSEWnsew]\s*$"
 
 
@@ -110,7 +110,7 @@ class Meanings:
 
     def _unclear(self, name: str, problem: str, example: str = "") -> InputError:
         kind = name.partition("_")[0]
-        setting = f'units = {{ {kind} = "{example or _EXAMPLE_UNITS.get(kind)}" }}'
+        setting = f'units = {{ {kind} = "{example or _EXAMPLE_UNITS.get(kind, "us")}" }}'
         remedy = self._source.remedy(
             'toa_unit = "us"' if kind == "toa" else setting, f"Give it in {_usual_unit(name)}"
         )
@@ -167,7 +167,7 @@ class Meanings:
 
 
 def _usual_unit(name: str) -> str:
-    return "µs" if name.startswith(("toa", "asf")) else "signed decimal degrees"
+    return "signed decimal degrees" if name in (*HEMISPHERES, "heading_deg") else "µs"
 
 
 def ignore_remark(column: Column, source: Source) -> None:

@@ -53,7 +53,7 @@ def split_rows(lines: Sequence[str], first: int, separator: str, width: int) -> 
 
 
 def sift(block: bytes, separator: str, width: int) -> tuple[bytes, np.ndarray, list[Row]] | None:
-    """Part the lines with `width` plain cells, and their places, from a few that have not.
+    """Part the lines with `width` cells, and their places, from a few that have not.
 
     Return None if the block as a whole needs a closer look.
     """
@@ -62,20 +62,28 @@ def sift(block: bytes, separator: str, width: int) -> tuple[bytes, np.ndarray, l
     data = np.frombuffer(block, np.uint8)
     breaks = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
     if b'"' in block:
-        opens, closes = (np.flatnonzero(data == ord('"'))[first::2] for first in (0, 1))
-        following = np.searchsorted(breaks, opens)
-        starts = np.r_[0, breaks + 1][following]
-        if not (np.array_equal(opens, starts) and np.array_equal(closes + 1, breaks[following])):
+        quotes = np.flatnonzero(data == ord('"'))
+        quoted = np.searchsorted(quotes, breaks) % 2 == 1
+        if (data[breaks[quoted]] == ord("\n")).any() or not _enclose_cells(data, quotes, separator):
             return None
-        block = block.replace(b'"', b"")  # each pair is around one whole plain cell
+        breaks = breaks[~quoted]
     plain = np.diff(np.flatnonzero(data[breaks] == ord("\n")), prepend=-1) == width
     if plain.all():
         return block, np.arange(len(plain)), []
     if plain.mean() < 0.9:
         return None
     lines = block.split(b"\n")
-    odd = [(int(place), lines[place].decode().split(separator)) for place in np.flatnonzero(~plain)]
+    odd = [
+        (int(place), split_line(lines[place].decode(), separator))
+        for place in np.flatnonzero(~plain)
+    ]
     return b"\n".join([*compress(lines, plain), b""]), np.flatnonzero(plain), odd
+
+
+def _enclose_cells(data: np.ndarray, quotes: np.ndarray, separator: str) -> bool:
+    """Whether each quote opens or closes a whole cell, or is doubled inside one."""
+    outside = np.r_[data[quotes[::2] - 1], data[quotes[1::2] + 1]]  # the last byte is a line end
+    return bool(np.isin(outside, list(f'{separator}\n"'.encode())).all())
 
 
 def read_plain(

@@ -15,12 +15,13 @@ from asfmap.logs.tables.companions import stated_above
 from asfmap.logs.tables.meanings import HEMISPHERES, Meanings
 from asfmap.logs.tables.stamps import Stamps
 
+_NUMERIC = re.compile(r"lat|lon|heading_deg|clock_sigma|(toa|snr|asf|bias_sigma)(_.+)?", re.DOTALL)
 _CUT_TIME = re.compile(r"(.* |\s*)[0-5]?[0-9]:[0-5][0-9][.,][0-9]+\s*")
 
 
 def is_numeric(name: str) -> bool:
     """Whether the column with this standard name holds numbers."""
-    return bool(re.fullmatch(r"lat|lon|heading_deg|(toa|snr|asf)(_.+)?", name, re.DOTALL))
+    return bool(_NUMERIC.fullmatch(name))
 
 
 class Values:

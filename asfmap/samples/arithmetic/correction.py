@@ -19,6 +19,7 @@ _OUTLIER_MADS = 3.0
 MAX_AGE_S = 600.0  # of the newest measurement in a broadcast correction
 HISTORY_S = 3600.0  # how much of the station's log is needed on either side of a track
 _MAX_GAP_S = WINDOW_S / 2  # in a longer gap some windows would be under half full
+_BROADCAST_LAG = pd.Timedelta(seconds=(WINDOW_S + RENEWAL_S) / 2)  # its data's mean age
 _WINDOW_CELLS = 100_000  # gathered at once; this many stay in the processor's cache
 
 
@@ -191,3 +192,16 @@ def apply_correction(epochs: Epochs, weather: TemporalAsf | None) -> Epochs:
             mark(flags[rows], np.isnan(correction_us), Flag.NO_CORRECTION)
             asf_us[rows] -= correction_us
     return replace(epochs, asf_us=asf_us, flags=flags)
+
+
+def correction_error_us(temporal: pd.DataFrame, id: str) -> float:
+    """How far a broadcast correction, which only knows the past, lags the weather."""
+    if temporal.empty:
+        return 0.0
+    correction = temporal.set_index("time")[f"correction_{id}"].dropna()
+    correction = correction[~correction.index.duplicated()].sort_index()
+    earlier = correction.reindex(
+        correction.index - _BROADCAST_LAG, method="nearest", tolerance=pd.Timedelta("60s")
+    )
+    change_us = correction.to_numpy() - earlier.to_numpy()
+    return float(np.sqrt(np.nanmean(change_us**2))) if np.isfinite(change_us).any() else 0.0

@@ -1,12 +1,9 @@
-"""Places where metal re-radiates the signal: bridges, cranes and cables.
-
-No grid can hold them, so their samples are left out of the fit, and sigma covers them instead.
-"""
+"""Finding the disturbances of a survey, and their outlines."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +12,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from asfmap.errors import name_some
-from asfmap.findings import Code, warn
-from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
 from asfmap.samples.arithmetic.bumps import STEP_M, Bump, find_bumps
 from asfmap.samples.arithmetic.navigation import path_m
 from asfmap.samples.arithmetic.stretches import plane_of
+from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.epochs import Epochs, Flag, mark, runs
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
@@ -30,87 +25,60 @@ _REPEAT_M = 700.0  # and nearer than this, one confirms the other
 _BEYOND_M = 550.0  # a bridge goes on beyond the outermost pass, and ships sail this far from it
 _FADED, _FADED_BEYOND_M = 0.5, 200.0  # unless it has faded there, to this share of its peak
 _PAD_M = 50.0
+_EDGE_M = 300.0  # an outline that is found again, in levelled samples, may differ by this much
 _DECLARED_WIDTH_M = 300.0  # on each side of a declared line or point
-# A declared disturbance is given at least this peak, since it may be worse where no ship passed.
-_DECLARED_PEAK_US = 0.2
-
-
-@dataclass(frozen=True)
-class Disturbance:
-    """An area in degrees, and the largest departure that each transmitter has in it."""
-
-    area: shapely.Geometry
-    peaks_us: dict[str, float]
-    passes: int
-    declared: bool = False
-    name: str = ""
-
-    def shift_us(self, id: str) -> float:
-        """The largest shift that sigma must cover."""
-        return max(abs(self.peaks_us[id]), _DECLARED_PEAK_US * self.declared)
-
-    @property
-    def centre(self) -> tuple[float, float]:
-        """The latitude and longitude of a point inside it."""
-        point = self.area.representative_point()
-        return point.y, float(wrap_longitude(point.x))
-
-    def to_json(self) -> dict[str, Any]:
-        lat, lon = self.centre
-        return {
-            "name": self.name,
-            "declared": self.declared,
-            "lat": round(lat, 6),
-            "lon": round(lon, 6),
-            "area_km2": round(
-                self.area.area * float(np.multiply(*metres_per_degree(lat))) / 1e6, 3
-            ),
-            "passes": self.passes,
-            "peak_ns": {id: round(1000 * peak_us, 1) for id, peak_us in self.peaks_us.items()},
-        }
 
 
 def flag_disturbances(
-    epochs: Epochs, declared: Sequence[tuple[str, shapely.Geometry]] = ()
+    epochs: Epochs,
+    declared: Sequence[tuple[str, shapely.Geometry]] = (),
+    known: Sequence[Disturbance] = (),
 ) -> tuple[Epochs, list[Disturbance]]:
-    """The disturbances that are found or `declared`, and the epochs with their samples flagged.
+    """All disturbances, and the epochs with their samples flagged.
 
-    A bump is a disturbance if it shows on a neighbouring pass too, or for several transmitters,
-    and no other pass at the same place lacks it. If one does, the bump is flagged as noise.
+    Some are `known` from a table's record, and the user has `declared` some. Bumps show others.
+    Samples that a table flags as disturbed are searched too, and all end up in a disturbance.
     """
-    bumps = find_bumps(epochs)
-    if not (bumps or declared):
+    flagged = (epochs.flags == Flag.DISTURBED) & np.isfinite(epochs.asf_us)
+    flagged &= epochs.located[:, None]
+    measured = replace(epochs, flags=np.where(flagged, np.int8(Flag.KEPT), epochs.flags))
+    bumps = find_bumps(measured)
+    if not (bumps or declared or known or flagged.any()):
         return epochs, []
-    water, flags = _Water(epochs, bumps), epochs.flags.copy()
-    found = [water.declare(name, shape) for name, shape in declared]
+    water, flags = _Water(measured, bumps), epochs.flags.copy()
+    found = [_Placed(water.in_metres(each.area), each) for each in known]
+    for name, shape in declared:
+        placed = water.declare(name, shape)
+        found += [] if any(placed.is_copy_of(each) for each in found[: len(known)]) else [placed]
+
+    # A bump is a disturbance if it shows on a neighbouring pass too, or for several transmitters,
+    # and no other pass at the same place lacks it. If one does, the bump is noise.
     uncontradicted = []
     for bump in bumps:
-        if any(shapely.contains_xy(area, *water.points_m[bump.peak_row]) for area, _ in found):
+        peak_m = water.points_m[bump.peak_row]
+        if any(shapely.contains_xy(each.area_m, *peak_m) for each in found):
             continue
-        if water.is_undisturbed(water.points_m[[bump.peak_row]]).any():
+        if water.is_undisturbed(peak_m[None]).any():
             noisy = bump.seen & (flags[bump.rows] == Flag.KEPT)
             flags[bump.rows] = np.where(noisy, Flag.NOISY, flags[bump.rows])
         else:
             uncontradicted.append(bump)
     found += water.join(uncontradicted)
-    for area_m, _ in found:
-        mark(flags, water.inside(area_m)[:, None], Flag.DISTURBED)
-    return replace(epochs, flags=flags), [disturbance for _, disturbance in found]
+    found += water.enclose(flagged.any(axis=1), found)
+    for each in found:
+        mark(flags, water.inside(each.area_m)[:, None], Flag.DISTURBED)
+    return replace(epochs, flags=flags), [each.disturbance for each in found]
 
 
-def report_disturbances(disturbances: Sequence[Disturbance]) -> None:
-    """Name the disturbances that the user did not declare."""
-    places = []
-    for each in (each for each in disturbances if not each.declared):
-        lat, lon = each.centre
-        peak_ns = 1000 * max(map(abs, each.peaks_us.values()))
-        places.append(f"{lat:.4f}, {lon:.4f} ({peak_ns:,.0f} ns)")
-    if places:
-        warn(
-            Code.DISTURBANCES,
-            f"The samples show a local disturbance, such as a bridge, at {name_some(places, 3)}. "
-            "Sigma covers it, and it is left out of the service area.",
-        )
+class _Placed(NamedTuple):
+    """A disturbance, with its area on the survey's plane."""
+
+    area_m: shapely.Geometry
+    disturbance: Disturbance
+
+    def is_copy_of(self, other: "_Placed") -> bool:
+        outside_m2 = self.area_m.difference(other.area_m.buffer(STEP_M)).area
+        return other.disturbance.declared and not outside_m2
 
 
 class _Water:
@@ -141,12 +109,27 @@ class _Water:
             area_m, lambda xy: np.column_stack(self._plane.unproject(xy)[::-1])
         )
 
-    def declare(self, name: str, shape: shapely.Geometry) -> tuple[shapely.Geometry, Disturbance]:
-        """A user's own disturbance. Its peaks are against the water on both sides of each pass."""
-        area_m = shapely.transform(
-            shapely.segmentize(shape, 0.01), lambda xy: self._plane.project(xy[:, 1], xy[:, 0])
-        )
-        area_m = area_m.buffer(0 if shape.area else _DECLARED_WIDTH_M)
+    def in_metres(self, shape: shapely.Geometry) -> shapely.Geometry:
+        return shapely.transform(shape, lambda xy: self._plane.project(xy[:, 1], xy[:, 0]))
+
+    def declare(self, name: str, shape: shapely.Geometry) -> _Placed:
+        """A user's own disturbance."""
+        shape_m = self.in_metres(shapely.segmentize(shape, 0.01))
+        return self._measure(name, shape_m.buffer(0 if shape.area else _DECLARED_WIDTH_M))
+
+    def enclose(self, rows: np.ndarray, found: list[_Placed]) -> list[_Placed]:
+        """Declared disturbances around those of some rows that are near none of the `found`."""
+        points_m = self.points_m[rows]
+        for each in found:
+            points_m = points_m[~shapely.contains_xy(each.area_m.buffer(_EDGE_M), *points_m.T)]
+        points = shapely.points(np.unique(np.round(points_m / STEP_M), axis=0) * STEP_M)
+        reach = shapely.union_all(shapely.buffer(points, _NEIGHBOUR_M / 2, quad_segs=4))
+        groups = [points[shapely.contains(part, points)] for part in shapely.get_parts(reach)]
+        hulls = [shapely.multipoints(group).convex_hull for group in groups if len(group)]
+        return [self._measure("", hull.buffer(_DECLARED_WIDTH_M)) for hull in hulls]
+
+    def _measure(self, name: str, area_m: shapely.Geometry) -> _Placed:
+        """A declared area, with its peaks against the water on both sides of each pass."""
         epochs, inside = self._epochs, self.inside(area_m)
         peaks = [np.zeros(len(epochs.ids))]
         for run in (run for run in runs(2 * epochs.track + inside) if inside[run.start]):
@@ -158,9 +141,10 @@ class _Water:
             off_us = level - level.iloc[[0, -1]].mean()
             peaks.append(_largest(off_us.fillna(0).to_numpy()))
         peaks_us = dict(zip(epochs.ids, _largest(np.array(peaks)).tolist(), strict=True))
-        return area_m, Disturbance(self._in_degrees(area_m), peaks_us, len(peaks) - 1, True, name)
+        disturbance = Disturbance(self._in_degrees(area_m), peaks_us, len(peaks) - 1, True, name)
+        return _Placed(area_m, disturbance)
 
-    def join(self, bumps: list[Bump]) -> list[tuple[shapely.Geometry, Disturbance]]:
+    def join(self, bumps: list[Bump]) -> list[_Placed]:
         """Join like bumps unless undisturbed water parts them, and keep the confirmed groups."""
         if not bumps:
             return []
@@ -186,7 +170,8 @@ class _Water:
             peaks_us = _largest(np.array([bump.peaks_us for bump in members]))
             area_m = self._outline(members, pairs, float(np.abs(peaks_us).max()))
             by_id = dict(zip(self._epochs.ids, peaks_us.tolist(), strict=True))
-            found.append((area_m, Disturbance(self._in_degrees(area_m), by_id, len(members))))
+            disturbance = Disturbance(self._in_degrees(area_m), by_id, len(members))
+            found.append(_Placed(area_m, disturbance))
         return found
 
     def _outline(

@@ -1,5 +1,6 @@
 """Estimating the ship's clock and each transmitter's own bias, and taking them off the samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,13 +64,24 @@ def level_tracks(epochs: Epochs, errors: list[SeriesErrors]) -> Epochs:
     return replace(epochs, asf_us=asf_us)
 
 
-def level_uncertainties(errors: list[SeriesErrors], ids: list[str]) -> list[LevelUncertainty]:
-    """The uncertainty of the clock, and of each transmitter's own level."""
-    found = []
+def level_uncertainties(
+    errors: list[SeriesErrors],
+    ids: list[str],
+    inherited: Sequence[LevelUncertainty] = (),
+    *,
+    all_inherited: bool = False,
+) -> list[LevelUncertainty]:
+    """The uncertainty of the clock and of each transmitter's own level, with the `inherited` ones.
+
+    If all samples were levelled before, and a series shows no new error, it adds nothing.
+    """
+    found = [each for each in inherited if each.id is None or each.id in ids]
+    covered = {each.id for each in found} if all_inherited else set()
     for each in errors:
         passes, shares = each.series.passes, np.flatnonzero(each.series.shares)
-        owners = [None] if each.series.is_clock else [ids[k] for k in shares]
-        found += [LevelUncertainty(passes.lat, passes.lon, each.variance_us2, id) for id in owners]
+        for id in [None] if each.series.is_clock else [ids[k] for k in shares]:
+            if id not in covered or each.error_us.any():
+                found.append(LevelUncertainty(passes.lat, passes.lon, each.variance_us2, id))
     return found
 
 

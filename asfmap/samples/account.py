@@ -1,8 +1,11 @@
 """Putting together what the stages found, for the summary and the report."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
+from asfmap.logs.file_notes import FileNote
 from asfmap.samples.arithmetic.correction import TemporalAsf
 from asfmap.samples.arithmetic.crossovers import summarise_crossovers
 from asfmap.samples.epochs import Epochs, to_time
@@ -13,6 +16,17 @@ from asfmap.samples.mistakes.motion import MotionFindings
 from asfmap.samples.statistics import ErrorSizes, SampleStatistics, TrackBias, json_number
 
 
+@dataclass(frozen=True)
+class Account:
+    """How a survey's samples came about. No value of the map depends on it."""
+
+    statistics: SampleStatistics
+    temporal: pd.DataFrame  # the station's temporal ASF and correction
+    crossovers: pd.DataFrame
+    clock: pd.DataFrame | None  # on each stretch; None if it cannot be told from other errors
+    files: list[FileNote]
+
+
 def sum_up(
     epochs: Epochs,
     inventory: Inventory,
@@ -21,10 +35,10 @@ def sum_up(
     errors: list[SeriesErrors],
     biases: dict[str, dict[str, TrackBias]],
     crossovers: pd.DataFrame,
-) -> SampleStatistics:
-    """The statistics of the finished epochs."""
+) -> Account:
+    """The account of the finished epochs."""
     flags, flags_by_track = count_flags(epochs)
-    return SampleStatistics(
+    statistics = SampleStatistics(
         epochs=len(epochs),
         flags=flags,
         flags_by_track=flags_by_track,
@@ -43,6 +57,8 @@ def sum_up(
         heading_error=motion.heading_error,
         reference=weather.counts if weather else None,
     )
+    temporal = (weather or TemporalAsf.unknown(len(epochs.ids))).tabulate(epochs.ids)
+    return Account(statistics, temporal, crossovers, _clock_table(errors, epochs), inventory.files)
 
 
 def _sizes(errors: SeriesErrors) -> ErrorSizes:
@@ -50,8 +66,7 @@ def _sizes(errors: SeriesErrors) -> ErrorSizes:
     return ErrorSizes(*map(json_number, (model.offset_us, model.wander_us, model.wander_s)))
 
 
-def clock_table(errors: list[SeriesErrors], epochs: Epochs) -> pd.DataFrame | None:
-    """The ship's clock on each stretch of track; None if it cannot be told from other errors."""
+def _clock_table(errors: list[SeriesErrors], epochs: Epochs) -> pd.DataFrame | None:
     clock = next((each for each in errors if each.series.is_clock), None)
     if clock is None:
         return None

@@ -1,0 +1,1 @@
+"""The columns by which an exported samples table keeps its uncertainty and its verdict."""
