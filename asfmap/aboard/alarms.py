@@ -13,7 +13,7 @@ from asfmap.basis import Basis
 from asfmap.errors import ClockError, InputError
 from asfmap.logs.file_notes import Skip
 from asfmap.samples.coverage import span
-from asfmap.samples.tracks import Measurement, accepted_fixes
+from asfmap.samples.toa_tracks import Measurement, accepted_fixes
 from asfmap.survey.schema import Screening
 from asfmap.units import format_duration
 

@@ -25,11 +25,11 @@ def join_replays(
     coverages = [Coverage(dataset) for dataset in maps]
     usable = np.array([_is_corrected(voyage) for voyage in voyages])
     step_s = np.diff(to_seconds(replays[0]["time"]), prepend=np.nan)
-    outing = np.cumsum(~((step_s >= 0) & (step_s <= MAX_AGE_S)))
-    places = np.array([_steady_position(replay, outing) for replay in replays])
-    chosen = _follow(coverages, places, usable, outing)
+    passage = np.cumsum(~((step_s >= 0) & (step_s <= MAX_AGE_S)))
+    places = np.array([_steady_position(replay, passage) for replay in replays])
+    chosen = _follow(coverages, places, usable, passage)
     # An epoch with no map is told from the map that lacked its correction, or else any that had.
-    stand_in = _follow(coverages, places, np.ones_like(usable), outing)
+    stand_in = _follow(coverages, places, np.ones_like(usable), passage)
     stand_in = np.where(stand_in == NO_MAP, usable.argmax(axis=0), stand_in)
     source = np.where(chosen == NO_MAP, stand_in, chosen)
     epochs = pd.concat([each[source == k] for k, each in enumerate(replays)]).sort_index()
@@ -39,7 +39,7 @@ def join_replays(
     epochs["map_id"] = pd.Series(ids[source], dtype="Int64").mask(chosen == NO_MAP)
 
     served = np.flatnonzero(chosen != NO_MAP)
-    changes = (np.diff(chosen[served]) != 0) & (np.diff(outing[served]) == 0)
+    changes = (np.diff(chosen[served]) != 0) & (np.diff(passage[served]) == 0)
     handovers = []
     for last, first in zip(served[:-1][changes], served[1:][changes], strict=True):
         old, new = chosen[last], chosen[first]
@@ -66,28 +66,28 @@ def _is_corrected(voyage: Voyage) -> np.ndarray:
     return (fresh >= FIX_TRANSMITTERS) | (voyage.basis.reference is None)
 
 
-def _steady_position(replay: pd.DataFrame, outing: np.ndarray) -> np.ndarray:
+def _steady_position(replay: pd.DataFrame, passage: np.ndarray) -> np.ndarray:
     """Where the receiver took itself to be: its last fix, with single wild ones passed over."""
     fixes = replay[ROUGH].dropna()
     if len(fixes):
         fixes["rough_lon"] = np.unwrap(fixes["rough_lon"], period=360)
-        recent = fixes.groupby(outing[fixes.index]).rolling(_STEADYING_EPOCHS, 1).median()
+        recent = fixes.groupby(passage[fixes.index]).rolling(_STEADYING_EPOCHS, 1).median()
         usual = recent.to_numpy()
         # At a slow rate the median trails the ship, so its usual distance is allowed for.
         off_m = range_and_bearing(*fixes.to_numpy().T, *usual.T)[0]
         wild = off_m > max(PROBE_M, 3 * np.median(off_m))
         fixes = fixes[~wild]
-    return fixes.reindex(replay.index).groupby(outing).ffill().to_numpy().T
+    return fixes.reindex(replay.index).groupby(passage).ffill().to_numpy().T
 
 
 def _follow(
-    coverages: Sequence[Coverage], places: np.ndarray, usable: np.ndarray, outing: np.ndarray
+    coverages: Sequence[Coverage], places: np.ndarray, usable: np.ndarray, passage: np.ndarray
 ) -> np.ndarray:
     """Apply the rule epoch by epoch, at the position that the map in use gives."""
-    chosen, start = np.full(len(outing), NO_MAP), 0
-    while start < len(outing):
-        in_use = chosen[start - 1] if start and outing[start - 1] == outing[start] else NO_MAP
-        part = slice(start, min(start + _EPOCHS_AT_ONCE, outing.searchsorted(outing[start] + 1)))
+    chosen, start = np.full(len(passage), NO_MAP), 0
+    while start < len(passage):
+        in_use = chosen[start - 1] if start and passage[start - 1] == passage[start] else NO_MAP
+        part = slice(start, min(start + _EPOCHS_AT_ONCE, passage.searchsorted(passage[start] + 1)))
         found = np.full(part.stop - start, NO_MAP)
         # With no map in use, the first map whose own fix is served gives the position.
         for k in range(len(coverages)) if in_use == NO_MAP else [in_use]:

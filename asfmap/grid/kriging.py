@@ -1,5 +1,7 @@
 """Universal kriging with a fitted covariance."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from asfmap.gaussian.cholesky import KrigingSolver
@@ -17,7 +19,8 @@ from asfmap.physics.geodesy import LocalPlane
 
 
 class Kriging(Method[Covariance]):
-    tile_limits = TileLimits(own=350, extra=450, side=128, overlap=3)  # the cost is in the blocks
+    # The cost is in the blocks.
+    tile_limits: ClassVar[TileLimits | None] = TileLimits(own=350, extra=450, side=128, overlap=3)
 
     def fit(
         self, reduction: Reduction, drift: Drift, grid: Grid, source_m: tuple[float, float] | None

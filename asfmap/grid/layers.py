@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from asfmap.grid.method import Solution
 from asfmap.grid.model import Model, Signal, fit_model
 from asfmap.grid.nodes import Grid
 from asfmap.grid.pooling import pool
-from asfmap.grid.solve import Solution, Tiling, solve_tilings
+from asfmap.grid.solve import Tiling, solve_tilings
 from asfmap.grid.trials import try_models
 from asfmap.grid.validation import sigma_scale
 from asfmap.grid.variogram import variogram
@@ -88,6 +89,14 @@ def grid_layers(
         }
 
 
+def with_benchmark(layer: Layer, benchmark: Layer) -> Layer:
+    """A layer whose sigma, and whose test of the ground-wave model, come from the default's."""
+    rejects = layer.drift == "groundwave" and benchmark.rejects_groundwave
+    return replace(
+        layer, benchmark=benchmark, rejects_groundwave=layer.rejects_groundwave or rejects
+    )
+
+
 def held_out_rms_us(layer: Layer) -> float:
     """The RMS error at held-out lines; NaN if none could be held out."""
     error_us = layer.solution.held_out.error_us
@@ -101,11 +110,12 @@ def describe_layer(layer: Layer) -> dict[str, Any]:
     checked = np.isfinite(found.error_us)
     held_out = None
     if checked.any():
+        expected_us = np.sqrt(np.mean(found.variance_us2[checked]))
         held_out = {
             "by": reduction.held_out_by,
             "groups": len(np.unique(reduction.blocks.group[checked])),
             "rms_ns": to_ns(held_out_rms_us(layer)),
-            "expected_rms_ns": to_ns(np.sqrt(np.mean(found.variance_us2[checked]))),
+            "expected_rms_ns": to_ns(expected_us) if np.isfinite(expected_us) else None,
             "sigma_scale": round(layer.sigma_scale, 3),
         }
     result = {

@@ -1,4 +1,4 @@
-"""What a gridding method must provide, and what it is given. Each method has a folder here."""
+"""What a gridding method must provide, and what it is given. Each has a module or a folder here."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from asfmap.gaussian.blocks import Blocks
 from asfmap.gaussian.drift import Drift, sloping_drift
-from asfmap.gaussian.universal import UniversalFit, ZeroMeanSolver
+from asfmap.gaussian.universal import HeldOut, UniversalFit, ZeroMeanSolver
 from asfmap.grid.nodes import Grid
 from asfmap.grid.reduction import Reduction, reduce_to_blocks
 from asfmap.grid.tiles import Tile, TileLimits
@@ -55,6 +55,17 @@ class Task(Generic[Fitted]):
         return self.tile.places(self.mapped)
 
 
+@dataclass(frozen=True)
+class Solution:
+    """A tile's or a whole grid's nodes, and its own blocks."""
+
+    asf_us: np.ndarray
+    variance_us2: np.ndarray
+    held_out: HeldOut
+    detrended_us: np.ndarray
+    coefficients: np.ndarray  # the drift's, and in a second row their standard errors
+
+
 class Method(ABC, Generic[Fitted]):
     """One way from blocks to nodes. Only `fit` and `solver` have no default."""
 
@@ -90,6 +101,15 @@ class Method(ABC, Generic[Fitted]):
     @abstractmethod
     def solver(self, task: Task[Fitted]) -> ZeroMeanSolver:
         """Factor the covariance of a tile's blocks, with its mapped nodes as the targets."""
+
+    def solve(self, task: Task[Fitted]) -> Solution:
+        """Estimate a tile's mapped nodes, and hold out each of its lines."""
+        fit = UniversalFit(self.solver(task), task.blocks, task.drift)
+        coefficients = fit.coefficients + task.drift.prior_mean, np.sqrt(np.diag(fit.covariance))
+        held_out = fit.held_out(task.own, self.hold_out_every(len(task.own)))
+        asf_us, variance_us2 = self.predict(task, fit) if len(task.nodes_m) else np.empty((2, 0))
+        detrended_us = fit.detrended_us[task.own]
+        return Solution(asf_us, variance_us2, held_out, detrended_us, np.array(coefficients))
 
     def predict(self, task: Task[Fitted], fit: UniversalFit) -> tuple[np.ndarray, np.ndarray]:
         """The estimate at a tile's mapped nodes, and its variance."""

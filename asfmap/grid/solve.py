@@ -2,29 +2,17 @@
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 
 import numpy as np
 
 from asfmap.gaussian.blocks import neighbours
-from asfmap.gaussian.universal import HeldOut, UniversalFit
-from asfmap.grid.method import Task
+from asfmap.gaussian.universal import HeldOut
+from asfmap.grid.method import Solution, Task
 from asfmap.grid.model import Model
 from asfmap.grid.nodes import Grid
 from asfmap.grid.tiles import Tile, TileLimits, cut_tiles
 from asfmap.parallel import Run
 from asfmap.progress import tracked
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A tile's or a whole grid's nodes, and its own blocks."""
-
-    asf_us: np.ndarray
-    variance_us2: np.ndarray
-    held_out: HeldOut
-    detrended_us: np.ndarray
-    coefficients: np.ndarray  # the drift's, and in a second row their standard errors
 
 
 class Tiling:
@@ -103,15 +91,8 @@ def solve_tilings(
 
 
 def solve_tile(task: Task) -> Solution:
-    """Estimate the tile's mapped nodes, and hold out each of its lines."""
-    method = task.method
-    fit = UniversalFit(method.solver(task), task.blocks, task.drift)
-    coefficients = np.array(
-        [fit.coefficients + task.drift.prior_mean, np.sqrt(np.diag(fit.covariance))]
-    )
-    held_out = fit.held_out(task.own, method.hold_out_every(len(task.own)))
-    asf_us, variance_us2 = method.predict(task, fit) if len(task.nodes_m) else np.empty((2, 0))
-    return Solution(asf_us, variance_us2, held_out, fit.detrended_us[task.own], coefficients)
+    """A plain function, so that it can be sent to another machine."""
+    return task.method.solve(task)
 
 
 def mean_coefficients(tiles: list[Tile], coefficients: list[np.ndarray]) -> np.ndarray:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asfmap.gaussian.universal import HeldOut
-from asfmap.grid.method import Task
-from asfmap.grid.solve import Solution, Tiling, mean_coefficients, solve_tile
+from asfmap.grid.method import Solution, Task
+from asfmap.grid.solve import Tiling, mean_coefficients, solve_tile
 from asfmap.parallel import Run
 from asfmap.progress import tracked
 

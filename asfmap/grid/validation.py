@@ -19,7 +19,7 @@ def sigma_scale(
 
     One covariance serves a whole survey, but a field is rougher by a coast than out at sea.
     """
-    checked = np.isfinite(held_out.error_us)
+    checked = np.isfinite(held_out.variance_us2)
     ratio2 = held_out.error_us[checked] ** 2 / held_out.variance_us2[checked]
     share = min(size_m / _CHECK_M, 1.0)
     overall2 = (share * ratio2.sum() + _PRIOR_CHECKS) / (share * len(ratio2) + _PRIOR_CHECKS)

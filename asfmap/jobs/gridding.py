@@ -1,6 +1,6 @@
 """Gridding a survey's samples as the options ask, and telling what the fit found."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,11 @@ import numpy as np
 from asfmap.basis import Basis, Transmitter
 from asfmap.errors import InputError
 from asfmap.findings import Code, Severity, warn
-from asfmap.grid.layers import Layer, describe_layer, grid_layers
-from asfmap.grid.method import Method
+from asfmap.grid.layers import Layer, describe_layer, grid_layers, with_benchmark
 from asfmap.grid.methods import METHODS
 from asfmap.grid.model import Signal
 from asfmap.grid.region import Region
-from asfmap.grid.textbook import Textbook
+from asfmap.jobs.settings import Settings
 from asfmap.jobs.workers import workers
 from asfmap.parallel import release_memory
 from asfmap.physics.propagation import Propagation
@@ -27,35 +26,28 @@ _FEW_BLOCKS = 20  # too few to fit a covariance's dozen numbers
 _LEAST_TERRAIN_SCALE = 0.3  # heights in feet, read as metres, give this or less
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The options of a run, checked."""
-
-    spacing_m: float
-    margin_m: float
-    method: str
-    drift: str
-    variogram: str | None
-
-    @property
-    def gridder(self) -> Method:
-        return Textbook(self.variogram) if self.variogram else METHODS[self.method]
-
-
 def make_layers(
     samples: SampleSet, region: Region, settings: Settings, scheduler: str | None
 ) -> tuple[dict[str, Layer], Basis]:
-    if not settings.gridder.knows_its_error and settings.drift == "groundwave":
-        samples.survey.surroundings.keeps_traces = True  # the default method needs them again
+    """Each transmitter's layer, and the basis of those that have one."""
+    if settings.method.knows_its_error:
+        return _solve(samples, region, settings, scheduler)
+    # The method's map is compared with the default map, which gives it a sigma.
+    samples.survey.surroundings.keeps_traces |= settings.drift == "groundwave"  # both need them
+    layers, basis = _solve(samples, region, settings, scheduler)
+    default = replace(settings, method=METHODS["kriging"], drift="auto")
+    benchmarks, _ = _solve(samples, region, default, scheduler)
+    return {id: with_benchmark(layer, benchmarks[id]) for id, layer in layers.items()}, basis
+
+
+def _solve(
+    samples: SampleSet, region: Region, settings: Settings, scheduler: str | None
+) -> tuple[dict[str, Layer], Basis]:
     signals, basis = _signals(samples, region, settings)
     with workers(scheduler) as run:
         fall_back = settings.drift == "auto"
         layers = grid_layers(signals, region.grid, region.mapped, run=run, fall_back=fall_back)
     release_memory(region.mapped.size)
-    if not settings.gridder.knows_its_error:
-        default = replace(settings, method="kriging", drift="auto", variogram=None)
-        best, _ = make_layers(samples, region, default, scheduler)
-        layers = {id: replace(layer, benchmark=best[id]) for id, layer in layers.items()}
     return layers, basis
 
 
@@ -63,7 +55,7 @@ def _signals(
     samples: SampleSet, region: Region, settings: Settings
 ) -> tuple[dict[str, Signal], Basis]:
     """What to grid for each transmitter that has samples in the region, and their basis."""
-    table, method = samples.measurements, settings.gridder
+    table, method = samples.measurements, settings.method
     lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
     near = region.is_shaped_by(lat, lon)
     signals = {}
@@ -108,7 +100,7 @@ def _groundwave_models(
 def _choose_drift(transmitter: Transmitter, settings: Settings) -> str:
     if settings.drift == "auto":
         return (
-            "groundwave" if transmitter.position and settings.gridder.takes_groundwave else "linear"
+            "groundwave" if transmitter.position and settings.method.takes_groundwave else "linear"
         )
     if settings.drift in ("range", "groundwave") and not transmitter.position:
         raise InputError(

@@ -13,10 +13,10 @@ from asfmap.aboard.logbook import Logbook
 from asfmap.assessment.areas import measure_areas
 from asfmap.errors import InputError
 from asfmap.findings import findings_to_json, muted
-from asfmap.jobs.gridding import Settings
 from asfmap.jobs.make_map import grid_samples
 from asfmap.jobs.plan import describe_line, planner_for
 from asfmap.jobs.running import running
+from asfmap.jobs.settings import Settings
 from asfmap.logs.following import LogMemory
 from asfmap.maps.dataset import basis_of, box_of
 from asfmap.physics.coast import Box

@@ -1,6 +1,5 @@
 """The main job: from a survey to a map and its outputs."""
 
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,16 +10,15 @@ import xarray as xr
 
 from asfmap.assessment.accuracy import add_accuracy, warn_of_far_water
 from asfmap.assessment.trust import check_held_out, check_tracks_at_sea
-from asfmap.errors import InputError, choose
+from asfmap.errors import InputError
 from asfmap.grid.layers import Layer, held_out_rms_us, surveyed_nodes
-from asfmap.grid.methods import METHODS
-from asfmap.grid.model import DRIFTS
+from asfmap.grid.outside import Gridder
 from asfmap.grid.region import Region
-from asfmap.grid.textbook import VARIOGRAMS
-from asfmap.jobs.gridding import Settings, describe_layers, make_layers
+from asfmap.jobs.gridding import describe_layers, make_layers
 from asfmap.jobs.outputs import Outputs, Stopwatch, identity, land_around
 from asfmap.jobs.running import running
 from asfmap.jobs.samples import samples_of
+from asfmap.jobs.settings import Settings, check_settings
 from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import MICROSECONDS, grid_of
 from asfmap.maps.sigma import cover_disturbances, map_with, survey_sigma
@@ -28,10 +26,8 @@ from asfmap.samples.sample_set import SampleSet
 from asfmap.storage.atomic import check_folder
 from asfmap.survey.gis_files import AreaSource, read_area
 from asfmap.survey.loading import SurveySource
-from asfmap.units import parse_length
 from asfmap.verdict import Verdict
 
-DEFAULT_MARGIN_M = 2000.0
 _LAND_PROBES = 5000
 
 
@@ -42,7 +38,7 @@ def make_map(
     spacing: str | float = "500m",
     margin: str | float | None = None,
     area: AreaSource | None = None,
-    method: str = "kriging",
+    method: str | Gridder = "kriging",
     drift: str = "auto",
     variogram: str | None = None,
     report: bool = True,
@@ -73,6 +69,10 @@ def make_map(
         - ``"kriging"`` is the most accurate.
         - ``"bilinear"`` fits the nodes by least squares, as the eLoran literature does.
         - ``"pykrige"`` runs PyKrige itself, to reproduce published work.
+        - An object with Verde's ``fit`` and ``predict``, such as ``verde.Spline()``, is your own
+          method. Copies of it are fitted to block means in µs, less the drift, at eastings and
+          northings in metres. As for ``"pykrige"``, sigma comes from a comparison with the
+          default map, and ``"auto"`` is a linear drift.
     drift
         The shape that the ASF is expected to have. It matters most far from the samples.
 
@@ -130,7 +130,7 @@ def make_map(
         watch.lap("grid")
         if out is not None:
             facts = {
-                "settings": asdict(settings) | {"area": polygon and polygon.bounds},
+                "settings": settings.to_json() | {"area": polygon and polygon.bounds},
                 "models": models,
             }
             Outputs(dataset, samples.survey.file, samples, land, facts, findings, watch).write(
@@ -161,38 +161,11 @@ def grid_samples(
     if region.coarseness > 1:
         dataset = _with_exact_survey(dataset, layers, region)
     dataset = cover_disturbances(dataset, samples.disturbances)
-    dataset = _annotate(dataset, settings.method, layers, samples)
+    dataset = _annotate(dataset, settings.method_name, layers, samples)
     land = _judge_land(dataset, samples)
     warn_of_far_water(dataset, land)
     check_held_out(layers)
     return dataset, land, models
-
-
-def check_settings(
-    spacing: str | float,
-    margin: str | float | None,
-    has_area: bool,
-    method: str,
-    drift: str,
-    variogram: str | None,
-) -> Settings:
-    """The options of a map, or the reason why they cannot be."""
-    choose("--method", method, METHODS)
-    if method == "pykrige":
-        variogram = choose("--variogram", variogram or VARIOGRAMS[0], VARIOGRAMS)
-    elif variogram is not None:
-        raise InputError(
-            f"--method {method} does not use --variogram. Leave it out, or use --method pykrige."
-        )
-    if margin is None:
-        margin = 0.0 if has_area else DEFAULT_MARGIN_M
-    return Settings(
-        parse_length(spacing, "--spacing"),
-        parse_length(margin, "--margin", allow_zero=True),
-        method,
-        choose("--drift", drift, DRIFTS),
-        variogram,
-    )
 
 
 def _region(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> Region:

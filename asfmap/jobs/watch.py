@@ -17,8 +17,8 @@ from asfmap.aboard.logbook import Logbook
 from asfmap.errors import AsfmapError, InputError
 from asfmap.findings import Code, collect_findings, muted, warn
 from asfmap.jobs.live_map import LiveMap, LiveMapper
-from asfmap.jobs.make_map import check_settings
 from asfmap.jobs.plan import plan_as_gpx
+from asfmap.jobs.settings import check_settings
 from asfmap.logs.following import LogMemory
 from asfmap.report.live_page import live_page
 from asfmap.samples.coverage import span
