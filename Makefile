@@ -11,13 +11,14 @@ survey = $(call find,$$SURVEY)
 # The folder that `asfmap map` chooses for the survey.
 folder = "$${OUT:-$$($(BIN)/python -m asfmap.cli.destination $(survey))}"
 
-.PHONY: help map export assess test docs release check format bench clean
+.PHONY: help map export assess test test-slow docs release check format bench clean
 
 help:
 	@echo "make map     make the maps: SURVEY=incheon SPACING=500m METHOD=kriging MARGIN=2km DRIFT=auto OUT= STRICT="
 	@echo "make export  write receiver.asfm from that map: SURVEY= SPACING= MAX_BYTES= OUT="
 	@echo "make assess  map SURVEY with a 12 km margin, and judge it on VOYAGE (default SURVEY-voyage)"
 	@echo "make test    run the tests"
+	@echo "make test-slow  run the calibrations on many surveys, and the QGIS, browser and Dask tests"
 	@echo "make docs    build the manual in build/site, and run its examples and its notebook"
 	@echo "make release test installed copies, and the lowest versions of the libraries"
 	@echo "make check   run ruff, mypy and import-linter"
@@ -41,7 +42,10 @@ assess: map
 	@$(BIN)/asfmap assess $(folder) $(call find,$${VOYAGE:-$${SURVEY%/}-voyage})
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/dev
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 docs: .venv/docs
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/sphinx-build -q -E -W -n -c docs -d build/doctrees . build/site
@@ -88,5 +92,5 @@ clean:
 .venv/lowest/ready: .venv/dev
 	@$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	@$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[dask]'
-	@$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis pytest pytest-xdist
+	@$(BIN)/uv pip install --quiet --python $(LOWEST) filelock hypothesis pytest pytest-xdist
 	@touch $@

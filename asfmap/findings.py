@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import Enum, IntEnum
-from typing import Any, Self
+from typing import Self
+
+from asfmap.results.common import Message, Messages
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +114,7 @@ class Finding:
     severity: Severity
     message: str
 
-    def to_json(self) -> dict[str, str]:
+    def to_json(self) -> Message:
         return {
             "code": self.code.name.lower(),
             "severity": self.severity.name.lower(),
@@ -165,7 +167,7 @@ def record_findings(found: Iterable[Finding]) -> None:
                 findings.append(finding)
 
 
-def findings_to_json(findings: Sequence[Finding]) -> dict[str, list[Any]]:
+def findings_to_json(findings: Sequence[Finding]) -> Messages:
     """The keys ``warnings`` and ``messages`` of a JSON result."""
     return {
         "warnings": [each.message for each in findings if each.severity < Severity.ERROR],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from asfmap.findings import Code, Finding, Severity, warn
+from asfmap.results.common import StoredVerdict
 from asfmap.storage.text import printable
 
 STATUS = {Severity.NOTE: "fit", Severity.DOUBTFUL: "doubtful", Severity.UNFIT: "unfit"}
@@ -51,11 +52,11 @@ class Verdict:
             "verdict_codes": " ".join(self.codes),
         }
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> StoredVerdict:
         return {"status": self.status, "reasons": list(self.reasons), "codes": list(self.codes)}
 
 
-def stored_verdict(attributes: Mapping[str, Any]) -> dict[str, Any] | None:
+def stored_verdict(attributes: Mapping[str, Any]) -> StoredVerdict | None:
     """A map's verdict, ready for JSON."""
     verdict = Verdict.from_attributes(attributes)
     return verdict.to_json() if verdict else None

@@ -58,7 +58,7 @@ def maps(name: str, folder: Path) -> None:
 def voyage(name: str, folder: Path) -> None:
     result = asfmap.assess(folder, SURVEYS / f"{name}-voyage", out=folder)
     heading("The voyage", "Water", *result["all"])
-    for zone in (*_ZONES, "all"):
+    for zone in ("surveyed", "beyond", "all"):
         row(zone, *(f"{value:.5g}" for value in result[zone].values()))
 
 

@@ -37,9 +37,8 @@ def main() -> None:
             watcher.wait_for_map()
             state = watcher.publish()
             rows.append((alarms_s, time.perf_counter() - start, psutil.Process().memory_info().rss))
-            assert state["map"]["epochs"] > until_s - EVERY_S and not state["alarms"], state[
-                "alarms"
-            ]
+            assert state["map"] and state["map"]["epochs"] > until_s - EVERY_S
+            assert not state["alarms"], state["alarms"]
         command = "-m", "asfmap", "-q", "map", folder, "--out", Path(scratch, "map")
         whole_s = np.median([measure(*command).seconds for _ in range(3)])
     alarms_s, update_s, _ = np.median(rows[1:], axis=0)

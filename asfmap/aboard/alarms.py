@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from asfmap.aboard.recent import RECENT_S, Recent, State, binned_states, interva
 from asfmap.basis import Basis
 from asfmap.errors import ClockError, InputError
 from asfmap.logs.file_notes import Skip
-from asfmap.samples.coverage import span
+from asfmap.results.of_surveys import AlarmFacts, RecentFacts
+from asfmap.samples.coverage import stamp
 from asfmap.samples.toa_tracks import Measurement, accepted_fixes
 from asfmap.survey.schema import Screening
 from asfmap.units import format_duration
@@ -44,18 +44,25 @@ class Alarm:
     message: str
     transmitter: str | None = None
 
+    def to_json(self) -> AlarmFacts:
+        return AlarmFacts(
+            code=self.code.value,
+            title=self.title,
+            message=self.message,
+            transmitter=self.transmitter,
+        )
 
-def judge(book: Logbook, now: float) -> tuple[list[Alarm], dict[str, Any]]:
+
+def judge(book: Logbook, now: float) -> tuple[list[Alarm], RecentFacts]:
     """The alarms, and the last half hour as plain data. `now` is by this computer's clock."""
     track, settings = book.under_way, book.file.screening
     basis = Basis(book.file.seawater_model, book.file.transmitters)
     refusal = list(_refusal(track, basis, settings))
     clocks_agree = all(alarm.code != Kind.CLOCKS_DISAGREE for alarm in refusal)
     alarms = [*_unreadable(book), *_stopped(track, now, clocks_agree), *refusal]
-    facts: dict[str, Any] = {"track": track.entry.name, "log_time": None, "gnss": None}
-    facts["transmitters"] = {}
+    facts = RecentFacts(track=track.entry.name, log_time=None, gnss=None, transmitters={})
     if np.isfinite(track.newest_s):
-        facts["log_time"] = span(np.array([track.newest_s]))[0]
+        facts["log_time"] = stamp(track.newest_s)
 
     def end_s(log: LogState) -> float:
         return track.newest_s if clocks_agree else log.newest_s

@@ -1,7 +1,6 @@
 """The stretches of the track that gave no samples, and so should be sailed again."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from scipy.spatial import KDTree
 
 from asfmap.aboard.logbook import TrackLogs
 from asfmap.physics.geodesy import LocalPlane, wrap_longitude
+from asfmap.results.of_surveys import GapFacts
 from asfmap.samples.arithmetic.navigation import path_m
 from asfmap.samples.coverage import span
 from asfmap.samples.epochs import runs, to_seconds
@@ -36,7 +36,7 @@ class Gap:
     transmitters: list[str]
     cause: str
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> GapFacts:
         ends = np.round([self.lat[[0, -1]], wrap_longitude(self.lon[[0, -1]])], 6).T.tolist()
         return {
             "time": span(self.time_s)[0],
@@ -71,7 +71,7 @@ def find_gaps(tracks: list[TrackLogs], samples: SampleSet) -> list[Gap]:
     trees = {
         id: KDTree(points_m[table[f"flag_{id}"].isin(_PERMANENT_FLAGS) & table["lat"].notna()])
         for id in samples.basis.ids
-        if samples.account.statistics.flags[id]["kept"]
+        if samples.account.statistics["flags"][id]["kept"]
     }
     gaps = []
     for track in tracks:

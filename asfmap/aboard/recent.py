@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from asfmap.aboard.logbook import TrackLogs
 from asfmap.basis import Basis
 from asfmap.gaussian.along_track import along_track_noise
+from asfmap.results.of_surveys import SignalHistory
 from asfmap.samples.arithmetic import screening
 from asfmap.samples.arithmetic.false_values import frozen_values
 from asfmap.samples.epochs import Flag, columns
@@ -61,7 +61,7 @@ class Recent:
         asf_us = np.where((epochs.flags == Flag.KEPT) & ~weak, epochs.asf_us, np.nan)
         return cls(time_s[rows], state, snr_db[rows], asf_us)
 
-    def to_json(self, k: int, end_s: float) -> dict[str, Any]:
+    def to_json(self, k: int, end_s: float) -> SignalHistory:
         """One transmitter's figures, and its series in bins that end at `end_s`."""
         usable_us = self.asf_us[np.isfinite(self.asf_us[:, k]), k]
         noise_us = along_track_noise(usable_us)[0] if len(usable_us) else None

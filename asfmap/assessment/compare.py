@@ -10,6 +10,7 @@ from asfmap.findings import Code, warn
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.physics.geodesy import range_and_bearing, wrap_longitude
 from asfmap.physics.seawater import travel_time_us
+from asfmap.results.of_maps import ChangeFigures, TransmitterChange
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
 
@@ -21,7 +22,7 @@ def difference_us(old: xr.Dataset, new: xr.Dataset, id: str) -> np.ndarray:
     return change_us + _seawater_change_us((basis_of(old), basis_of(new)), id, lat, lon)
 
 
-def compare(old: xr.Dataset, new: xr.Dataset, id: str) -> tuple[np.ndarray, dict[str, Any]]:
+def compare(old: xr.Dataset, new: xr.Dataset, id: str) -> tuple[np.ndarray, TransmitterChange]:
     """One transmitter's change at the new map's nodes, in µs, and figures of it.
 
     A map holds the station's nominal ASF and the correction takes it out again, so a changed
@@ -50,7 +51,7 @@ def compare(old: xr.Dataset, new: xr.Dataset, id: str) -> tuple[np.ndarray, dict
             "includes the difference in weather between their stations.",
         )
 
-    def figures(where: np.ndarray) -> dict[str, Any] | None:
+    def figures(where: np.ndarray) -> ChangeFigures | None:
         nodes = np.flatnonzero(where & np.isfinite(change_us))
         if not len(nodes):
             return None

@@ -1,7 +1,5 @@
 """How well two maps agree where both cover the water."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -9,11 +7,12 @@ from asfmap.assessment.compare import difference_us
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.maps.handover import FIX_TRANSMITTERS
 from asfmap.maps.sigma import Sigma
+from asfmap.results.of_receivers import Agreement, AgreementFigures
 from asfmap.samples.arithmetic.measure import bearings_deg
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
 
-def agreement(a: xr.Dataset, b: xr.Dataset, water: np.ndarray) -> dict[str, Any] | None:
+def agreement(a: xr.Dataset, b: xr.Dataset, water: np.ndarray) -> Agreement | None:
     """Figures of b less a at b's `water` nodes; None if the maps share none.
 
     The weather is taken as nominal at both stations, so both corrections are zero.
@@ -35,7 +34,7 @@ def agreement(a: xr.Dataset, b: xr.Dataset, water: np.ndarray) -> dict[str, Any]
     )
     jump_m = _jump_m(b, at, change_us, sigma_us)
 
-    def figures(where: np.ndarray) -> dict[str, Any] | None:
+    def figures(where: np.ndarray) -> AgreementFigures | None:
         if not where.any():
             return None
         part_us = change_us[:, where]

@@ -1,7 +1,6 @@
 """A voyage with several maps: which one a receiver used when, and each handover."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import xarray as xr
 from asfmap.assessment.replay import ROUGH
 from asfmap.maps.handover import FIX_TRANSMITTERS, NO_MAP, PROBE_M, Coverage, choose_map
 from asfmap.physics.geodesy import range_and_bearing, wrap_longitude
+from asfmap.results.of_receivers import HandoverFacts
 from asfmap.samples.arithmetic.correction import MAX_AGE_S
 from asfmap.samples.epochs import columns, to_seconds
 from asfmap.samples.voyages import Voyage
@@ -20,7 +20,7 @@ _EPOCHS_AT_ONCE = 2000
 
 def join_replays(
     maps: Sequence[xr.Dataset], voyages: Sequence[Voyage], replays: Sequence[pd.DataFrame]
-) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+) -> tuple[pd.DataFrame, list[HandoverFacts]]:
     """From a replay with each map: every epoch with the map that served it, and the handovers."""
     coverages = [Coverage(dataset) for dataset in maps]
     usable = np.array([_is_corrected(voyage) for voyage in voyages])
@@ -40,7 +40,7 @@ def join_replays(
 
     served = np.flatnonzero(chosen != NO_MAP)
     changes = (np.diff(chosen[served]) != 0) & (np.diff(passage[served]) == 0)
-    handovers = []
+    handovers: list[HandoverFacts] = []
     for last, first in zip(served[:-1][changes], served[1:][changes], strict=True):
         old, new = chosen[last], chosen[first]
         still_on = choose_map([coverages[old]], places[old, :, last + 1])

@@ -1,7 +1,5 @@
 """Replaying a voyage as a receiver would, and scoring its fixes against GNSS."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -14,14 +12,14 @@ from asfmap.gaussian.along_track import along_track_noise
 from asfmap.maps.dataset import grid_of
 from asfmap.maps.sigma import Sigma
 from asfmap.physics.geodesy import range_and_bearing
+from asfmap.results.of_receivers import VoyageScore, ZoneScore
 from asfmap.samples.arithmetic.correction import correction_error_us
 from asfmap.samples.arithmetic.measure import bearings_deg
 from asfmap.samples.epochs import columns
+from asfmap.samples.statistics import json_number
 from asfmap.service import ServiceLevel
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
-# What became of an epoch. Only the first two are scored; a fix takes the first cause that applies.
-OUTCOMES = ("surveyed", "beyond", "no_solution", "off_map", "no_gnss")
 _LEAST_LAND_US = 0.5  # on a path with less, the air and the transmitter make most of the correction
 ERRORS = ("error_m", "error_without_correction_m", "error_without_map_m")
 ROUGH = ["rough_lat", "rough_lon"]
@@ -59,6 +57,7 @@ def replay(
     heard = np.isfinite(travel_us).T
     unmapped = np.isnan(grid.interpolate(asf_us, *fixes[0])) & heard
     inside = (grid.interpolate(surveyed, lat, lon) >= 0.5) | ~heard
+    # An epoch gets the first outcome that applies. Only the last two are scored.
     outcome = np.select(
         [np.isnan(fixes[0][0]), unmapped.any(axis=0), np.isnan(lat), inside.all(axis=0)],
         ["no_solution", "off_map", "no_gnss", "surveyed"],
@@ -100,31 +99,38 @@ def _weather_us(basis: Basis, correction_us: np.ndarray, asf_us: np.ndarray) -> 
     return np.nan_to_num(np.abs(correction_us) * share)
 
 
-def score(epochs: pd.DataFrame, service: ServiceLevel) -> dict[str, Any]:
+def score(epochs: pd.DataFrame, service: ServiceLevel) -> VoyageScore:
     """The errors by zone, and a count of every epoch that is in none."""
-    zones = {"surveyed": OUTCOMES[:1], "beyond": OUTCOMES[1:2], "all": OUTCOMES[:2]}
-    result: dict[str, Any] = {"epochs": len(epochs)}
-    result |= {name: int((epochs["outcome"] == name).sum()) for name in OUTCOMES[2:]}
-    for zone, outcomes in zones.items():
-        part = epochs[epochs["outcome"].isin(outcomes)]
-        figures = {
-            "p95_m": part["error_m"].quantile(0.95),
-            "rms_m": np.sqrt((part["error_m"] ** 2).mean()),
-            "max_m": part["error_m"].max(),
-            "p95_without_correction_m": part["error_without_correction_m"].quantile(0.95),
-            "p95_without_map_m": part["error_without_map_m"].quantile(0.95),
-            "predicted_p95_m": _pooled_95_m(
-                part.get("predicted_m", pd.Series()).dropna().to_numpy()
-            ),
-            "median_protection_m": part["protection_m"].median(),
-            "available": (part["protection_m"] <= service.alert_limit_m).mean(),
-        }
-        misleading = int((part["error_m"] > part["protection_m"]).sum())
-        result[zone] = {"epochs": len(part), "misleading": misleading} | {
-            key: None if np.isnan(value) else round(float(value), 3)
-            for key, value in figures.items()
-        }
-    return result
+    outcome = epochs["outcome"]
+    return {
+        "epochs": len(epochs),
+        "no_solution": int((outcome == "no_solution").sum()),
+        "off_map": int((outcome == "off_map").sum()),
+        "no_gnss": int((outcome == "no_gnss").sum()),
+        "surveyed": _score_zone(epochs[outcome == "surveyed"], service),
+        "beyond": _score_zone(epochs[outcome == "beyond"], service),
+        "all": _score_zone(epochs[outcome.isin(["surveyed", "beyond"])], service),
+    }
+
+
+def _score_zone(epochs: pd.DataFrame, service: ServiceLevel) -> ZoneScore:
+    def rounded(value: float) -> float | None:
+        return json_number(value, 3)
+
+    error_m, protection_m = epochs["error_m"], epochs["protection_m"]
+    predicted_m = epochs.get("predicted_m", pd.Series()).dropna().to_numpy()
+    return {
+        "epochs": len(epochs),
+        "misleading": int((error_m > protection_m).sum()),
+        "p95_m": rounded(error_m.quantile(0.95)),
+        "rms_m": rounded(np.sqrt((error_m**2).mean())),
+        "max_m": rounded(error_m.max()),
+        "p95_without_correction_m": rounded(epochs["error_without_correction_m"].quantile(0.95)),
+        "p95_without_map_m": rounded(epochs["error_without_map_m"].quantile(0.95)),
+        "predicted_p95_m": rounded(_pooled_95_m(predicted_m)),
+        "median_protection_m": rounded(protection_m.median()),
+        "available": rounded((protection_m <= service.alert_limit_m).mean()),
+    }
 
 
 def _pooled_95_m(radii_m: np.ndarray) -> float:

@@ -7,6 +7,7 @@ import typer
 
 from asfmap.cli.console import Json, MapOrBundle, aligned, cell, say, show, show_json
 from asfmap.cli.destination import default_folder
+from asfmap.results.of_receivers import ZoneScore
 
 commands = typer.Typer()
 
@@ -30,17 +31,7 @@ def assess(
     if json:
         show_json(result)
         return
-    keys = ("p95_m", "rms_m", "max_m", "p95_without_correction_m", "p95_without_map_m")
-    rows = [
-        [
-            zone,
-            f"{result[zone]['epochs']:,}",
-            *(cell(result[zone][key]) for key in keys),
-            cell(result[zone]["available"], ".1%"),
-            f"{result[zone]['misleading']:,}",
-        ]
-        for zone in ("surveyed", "beyond", "all")
-    ]
+    rows = [_row(zone, result[zone]) for zone in ("surveyed", "beyond", "all")]
     heads = [
         "water",
         "epochs",
@@ -66,3 +57,10 @@ def assess(
             + jump
         )
     say(f"Open {out / 'assessment.html'}.")
+
+
+def _row(zone: str, score: ZoneScore) -> list[str]:
+    errors_m = [score["p95_m"], score["rms_m"], score["max_m"]]
+    errors_m += [score["p95_without_correction_m"], score["p95_without_map_m"]]
+    counts = f"{score['epochs']:,}", f"{score['misleading']:,}"
+    return [zone, counts[0], *map(cell, errors_m), cell(score["available"], ".1%"), counts[1]]

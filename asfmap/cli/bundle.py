@@ -1,11 +1,12 @@
 """The command bundle."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from asfmap.cli.console import Json, aligned, cell, say, show, show_json
+from asfmap.results.of_receivers import BundleResult
 from asfmap.units import format_length
 
 commands = typer.Typer()
@@ -34,7 +35,7 @@ def bundle(
     say(f"{result['picture']} shows which map is used where.")
 
 
-def _maps(result: dict[str, Any]) -> str:
+def _maps(result: BundleResult) -> str:
     rows = [
         [
             str(each["map_id"]),
@@ -54,7 +55,7 @@ def _maps(result: dict[str, Any]) -> str:
     return aligned([*heads, "cost ns", "differential error ns"], rows)
 
 
-def _overlaps(result: dict[str, Any]) -> str:
+def _overlaps(result: BundleResult) -> str:
     rows = [
         [
             "{} and {}".format(*overlap["map_ids"]),
@@ -65,8 +66,8 @@ def _overlaps(result: dict[str, Any]) -> str:
             cell(zone["jump_p95_m"]),
         ]
         for overlap in result["overlaps"]
-        for key, words in (("surveyed", "surveyed in both"), ("all", "all"))
-        if (zone := overlap[key])
+        for zone, words in ((overlap["surveyed"], "surveyed in both"), (overlap["all"], "all"))
+        if zone
     ]
     heads = ["overlap", "water", "nodes", "worst RMS ns", "in sigmas", "95% jump m"]
     return aligned(heads, rows) if rows else "No two maps cover the same water."

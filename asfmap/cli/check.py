@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import typer
 
 from asfmap.cli.console import Json, SurveyPath, say, show, show_json
+from asfmap.results.of_surveys import CheckResult
 
 commands = typer.Typer()
 
@@ -30,7 +30,7 @@ def check(survey: SurveyPath, json: Json = False) -> None:
         raise typer.Exit(2)
 
 
-def _lines(result: dict[str, Any]) -> Iterator[str]:
+def _lines(result: CheckResult) -> Iterator[str]:
     for entry in result["logs"]:
         span = f": {entry['start']} to {entry['end']}" if entry["start"] else ""
         yield f"{entry['track'] or 'reference station'}, {entry['key']}{span}"
@@ -44,9 +44,9 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
     if found := result["findings"]:
         for id, counts in found["flags"].items():
             yield f"{id}: {_counts(counts)}; {found['repaired_slips'][id]:,} repaired after a slip"
-            if (crossed := found["crossovers"][id])["count"]:
-                rms_ns = crossed["rms_after_us"] * 1000
-                yield f"  {crossed['count']:,} crossovers differ by {rms_ns:.1f} ns RMS"
+            crossed = found["crossovers"][id]
+            if crossed["count"] and (rms_us := crossed["rms_after_us"]) is not None:
+                yield f"  {crossed['count']:,} crossovers differ by {1000 * rms_us:.1f} ns RMS"
     verdict = "can be mapped" if result["ok"] else "cannot be mapped"
     tally = {key: len(result[key]) for key in ("problems", "warnings")}
     yield f"The survey {verdict} ({_counts(tally)})."

@@ -10,6 +10,7 @@ import typer
 
 from asfmap.cli.progress_bar import ProgressBar
 from asfmap.findings import is_muted
+from asfmap.results.common import StoredVerdict
 from asfmap.storage.text import printable
 
 MapPath = Annotated[Path, typer.Argument(help="An output folder, a map.nc or a .asfm file.")]
@@ -36,7 +37,7 @@ def aligned(heads: list[str], rows: list[list[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (heads, *rows))
 
 
-def describe_verdict(verdict: dict[str, Any] | None) -> str:
+def describe_verdict(verdict: StoredVerdict | None) -> str:
     """A map's verdict, with a line for each reason."""
     if verdict is None:
         return "Verdict: none is stored in this file"

@@ -1,11 +1,12 @@
 """The commands export and decoder."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from asfmap.cli.console import Json, MapPath, describe_verdict, say, show, show_json
+from asfmap.results.of_receivers import ExportResult
 from asfmap.units import format_length
 
 commands = typer.Typer()
@@ -52,7 +53,7 @@ def decoder(
     )
 
 
-def _describe(result: dict[str, Any]) -> str:
+def _describe(result: ExportResult) -> str:
     step = f", step {result['step_ns']:g} ns" if result["step_ns"] else ""
     margin_m = result["margin_m"]
     extent = "the whole map" if margin_m is None else "surveyed water"

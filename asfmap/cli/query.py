@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -16,6 +16,7 @@ from asfmap.cli.console import (
     show,
     show_json,
 )
+from asfmap.results.of_maps import InfoResult
 from asfmap.units import format_length
 
 commands = typer.Typer()
@@ -52,7 +53,7 @@ def info(map: MapOrBundle, json: Json = False) -> None:
         show(_describe(facts))
 
 
-def _describe(facts: dict[str, Any]) -> str:
+def _describe(facts: InfoResult) -> str:
     grid, station = facts["grid"], facts["reference"]
     stations = [
         [
@@ -79,7 +80,7 @@ def _describe(facts: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def describe_outputs(facts: dict[str, Any], out: Path, report: bool) -> str:
+def describe_outputs(facts: InfoResult, out: Path, report: bool) -> str:
     """The closing summary of a command that made a map."""
     pages = f"{out / 'report.html'}, or " if report else ""
     opening = f"Open {pages}{out / 'map.qgs'} in QGIS."
@@ -88,7 +89,7 @@ def describe_outputs(facts: dict[str, Any], out: Path, report: bool) -> str:
     )
 
 
-def _headline(facts: dict[str, Any]) -> str:
+def _headline(facts: InfoResult) -> str:
     grid = facts["grid"]
     how = f", by {facts['method']}" if facts["method"] else ""
     warning = "" if facts["surveyed"] else ". UNSURVEYED: no node is in surveyed water"
@@ -96,7 +97,7 @@ def _headline(facts: dict[str, Any]) -> str:
     return f"{facts['name']}: {grid['rows']} × {grid['columns']} nodes at {spacing}{how}{warning}"
 
 
-def _layers(facts: dict[str, Any]) -> str:
+def _layers(facts: InfoResult) -> str:
     rows = [
         [
             each["id"],

@@ -71,8 +71,8 @@ def write_geotiff(
         ) as raster:
             raster.write(values[::-1].astype(np.float32), 1)
             raster.descriptions, raster.units = (title,), (unit,)
-            tags = identity_of(dataset)
-            tags |= {"method": dataset.attrs.get("method", ""), "basis": asdict(basis_of(dataset))}
+            method, basis = dataset.attrs.get("method", ""), asdict(basis_of(dataset))
+            tags = {**identity_of(dataset), "method": method, "basis": basis}
             raster.update_tags(ASFMAP=json.dumps(tags))
         path.write_bytes(memory.read())
     written = Raster(

@@ -98,7 +98,8 @@ class Outside(Kriging):
             gridder = copy.deepcopy(self._gridder)
             gridder.fit((east_m, north_m), asf_us)
             predicted = gridder.predict(tuple(targets_m.T.copy()))
-            found_us = np.ma.filled(np.ma.asarray(predicted, float), np.nan).reshape(len(targets_m))
+            found_us: np.ndarray = np.ma.asarray(predicted, float).filled(np.nan)
+            found_us = found_us.reshape(len(targets_m))
         except Exception as error:
             raise InputError(
                 f"The method {self.name} failed on {len(asf_us):,} points: {error!r}. It needs "

@@ -5,7 +5,7 @@ import logging
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import pandas as pd
 import xarray as xr
@@ -19,6 +19,7 @@ from asfmap.jobs.opening import MapSource, open_any
 from asfmap.jobs.running import running
 from asfmap.maps.dataset import basis_of, identity_of
 from asfmap.maps.handover import FIX_TRANSMITTERS
+from asfmap.results.of_receivers import AssessedMap, AssessResult, MapScore, ServiceFacts
 from asfmap.samples.voyage_basis import station_of
 from asfmap.samples.voyages import build_voyages
 from asfmap.service import ServiceLevel
@@ -41,7 +42,7 @@ _UNSCORED = {
 
 def assess(
     map: MapSource, voyage: SurveySource, *, out: str | PathLike[str] | None = None
-) -> dict[str, Any]:
+) -> AssessResult:
     """Replay a voyage as a receiver with this map would, and compare its positions with GNSS.
 
     Parameters
@@ -91,25 +92,24 @@ def assess(
             replay(dataset, _for_fixes(sailed.basis, survey.file), sailed.table, service)
             for dataset, sailed in zip(maps, voyages, strict=True)
         ]
-        epochs = replays[0]
-        described: dict[str, Any] = {"map": _identity(maps[0])}
-        if isinstance(opened, list):
-            epochs, handovers = join_replays(maps, voyages, replays)
-            figures = [_figures(member.dataset, epochs, service) for member in opened]
-            described = {"map": None, "maps": figures, "handovers": handovers}
+        is_bundle = isinstance(opened, list)
+        epochs, handovers = join_replays(maps, voyages, replays) if is_bundle else (replays[0], [])
         epochs = epochs.drop(columns=ROUGH)
-        result = {
-            "assessment_version": ASSESSMENT_VERSION,
-            **described,
-            "voyage": survey.file.name,
-            "corrected": any(sailed.basis.reference for sailed in voyages),
-            "service": asdict(service),
-            **score(epochs, service),
-        }
-        for key, reason in _UNSCORED.items():
-            if result[key]:
-                warn(Code.EPOCHS_UNSCORED, f"{result[key]:,} of {len(epochs):,} epochs {reason}.")
-    result |= findings_to_json(findings)
+        for outcome, reason in _UNSCORED.items():
+            if count := (epochs["outcome"] == outcome).sum():
+                warn(Code.EPOCHS_UNSCORED, f"{count:,} of {len(epochs):,} epochs {reason}.")
+    result: AssessResult = {
+        "assessment_version": ASSESSMENT_VERSION,
+        "map": None if is_bundle else _identity(maps[0]),
+        "voyage": survey.file.name,
+        "corrected": any(sailed.basis.reference for sailed in voyages),
+        "service": cast(ServiceFacts, asdict(service)),
+        **score(epochs, service),
+        **findings_to_json(findings),
+    }
+    if isinstance(opened, list):
+        result["maps"] = [_figures(member.dataset, epochs, service) for member in opened]
+        result["handovers"] = handovers
     if out is not None:
         from asfmap.report.pages import assessment_report
 
@@ -158,11 +158,11 @@ def _for_fixes(basis: Basis, voyage: SurveyFile) -> Basis:
     return replace(basis, transmitters=usable)
 
 
-def _identity(dataset: xr.Dataset) -> dict[str, Any]:
-    return identity_of(dataset) | {"spacing_m": dataset.attrs["spacing_m"]}
+def _identity(dataset: xr.Dataset) -> AssessedMap:
+    return {**identity_of(dataset), "spacing_m": dataset.attrs["spacing_m"]}
 
 
-def _figures(dataset: xr.Dataset, epochs: pd.DataFrame, service: ServiceLevel) -> dict[str, Any]:
+def _figures(dataset: xr.Dataset, epochs: pd.DataFrame, service: ServiceLevel) -> MapScore:
     served = epochs[epochs["map_id"].isin([dataset.attrs["map_id"]])]
-    station = {"reference_id": dataset.attrs.get("reference_id")}
-    return _identity(dataset) | station | score(served, service)
+    station_id = dataset.attrs.get("reference_id")
+    return {**_identity(dataset), "reference_id": station_id, **score(served, service)}

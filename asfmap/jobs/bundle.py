@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -23,6 +22,7 @@ from asfmap.receiver.budget import Choice
 from asfmap.receiver.directory import MAX_MAPS, Member, decode_bundle, encode_bundle
 from asfmap.receiver.shares import share_budget
 from asfmap.report.bundle_figure import who_serves_where
+from asfmap.results.of_receivers import BundledMap, BundleResult, MapOverlap
 from asfmap.storage.atomic import check_folder, replacing
 from asfmap.survey.surroundings import Surroundings
 from asfmap.verdict import stored_verdict, warn_unless_fit
@@ -32,7 +32,7 @@ _DISAGREE_SIGMAS = 2.0  # as an RMS; honest sigmas give 1
 
 def bundle(
     maps: Sequence[MapSource], out: str | PathLike[str], *, max_bytes: int | None = None
-) -> dict[str, Any]:
+) -> BundleResult:
     """Write several maps as one receiver file, with a picture of which map is used where.
 
     Parameters
@@ -88,8 +88,14 @@ def bundle(
         with replacing(path) as file_scratch, replacing(picture) as picture_scratch:
             file_scratch.write_bytes(data)
             figure.savefig(picture_scratch, metadata={"Software": None}, bbox_inches="tight")
-    result = {"path": str(path), "picture": str(picture), "bytes": len(data)}
-    return result | {"maps": described, "overlaps": overlaps} | findings_to_json(findings)
+    return {
+        "path": str(path),
+        "picture": str(picture),
+        "bytes": len(data),
+        "maps": described,
+        "overlaps": overlaps,
+        **findings_to_json(findings),
+    }
 
 
 def _gather(sources: Sequence[MapSource], out: Path) -> list[Member]:
@@ -112,7 +118,7 @@ def _gather(sources: Sequence[MapSource], out: Path) -> list[Member]:
     return sorted(members, key=lambda each: each.dataset.attrs["map_id"])
 
 
-def _describe(source: Member, choice: Choice | None, written: Member) -> dict[str, Any]:
+def _describe(source: Member, choice: Choice | None, written: Member) -> BundledMap:
     dataset, station = written.dataset, basis_of(written.dataset).reference
     grid, name = grid_of(dataset), f"The map {dataset.attrs['name']}"
     errors = export_errors(source.dataset, dataset, None)
@@ -121,20 +127,20 @@ def _describe(source: Member, choice: Choice | None, written: Member) -> dict[st
     warn_unless_fit(source.dataset.attrs, name)
     return {
         **identity_of(dataset),
-        "reference_id": station and station.id,
+        "reference_id": station.id if station else None,
         "verdict": stored_verdict(source.dataset.attrs),
         "bytes": len(written.data),
         "spacing_m": round(grid.spacing_m, 1),
         "rows": grid.rows,
         "columns": grid.columns,
         "step_ns": dataset.attrs["step_ns"],
-        "margin_m": choice and choice.margin_m,
+        "margin_m": choice.margin_m if choice else None,
         **errors,
     }
 
 
-def _compare(maps: list[xr.Dataset], surroundings: Surroundings) -> list[dict[str, Any]]:
-    overlaps = []
+def _compare(maps: list[xr.Dataset], surroundings: Surroundings) -> list[MapOverlap]:
+    overlaps: list[MapOverlap] = []
     for a, b in combinations(maps, 2):
         pair = f"{a.attrs['name']} and {b.attrs['name']}"
         one, other = basis_of(a).reference, basis_of(b).reference
@@ -151,7 +157,9 @@ def _compare(maps: list[xr.Dataset], surroundings: Surroundings) -> list[dict[st
         if not zones:
             continue
         overlaps.append({"map_ids": [a.attrs["map_id"], b.attrs["map_id"]], **zones})
-        worst = max((zone for zone in zones.values() if zone), key=lambda zone: zone["sigmas"])
+        worst = max(
+            filter(None, [zones["surveyed"], zones["all"]]), key=lambda zone: zone["sigmas"]
+        )
         if worst["sigmas"] > _DISAGREE_SIGMAS:
             jump_m = worst["jump_p95_m"]
             warn(

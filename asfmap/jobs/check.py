@@ -1,12 +1,11 @@
 """What a survey's files hold, and all that is wrong with them."""
 
-from typing import Any
-
 import numpy as np
 
 from asfmap.findings import Code, Finding, Severity, findings_to_json
 from asfmap.jobs.running import running
 from asfmap.physics.coast import Box
+from asfmap.results.of_surveys import CheckResult, LogFacts, LogOverlap
 from asfmap.samples.coverage import span, within
 from asfmap.samples.inventory import Inventory, LogSummary
 from asfmap.samples.pipeline import examine
@@ -15,7 +14,7 @@ from asfmap.survey.loading import SurveySource, load_survey
 from asfmap.survey.surroundings import check_reach
 
 
-def check(survey: SurveySource) -> dict[str, Any]:
+def check(survey: SurveySource) -> CheckResult:
     """Read a survey and report on it, without making a map. Bad input raises nothing.
 
     Parameters
@@ -62,20 +61,18 @@ def _corners(samples: SampleSet) -> tuple[np.ndarray, np.ndarray]:
     return np.repeat([south, north], 2), np.tile([west, east], 2)
 
 
-def _describe(log: LogSummary) -> dict[str, Any]:
+def _describe(log: LogSummary) -> LogFacts:
     start, end = span(log.minutes_s) if len(log.minutes_s) else (None, None)
-    counts = {"values": log.values, "qualities": log.qualities}
-    return {
-        "track": log.track,
-        "key": log.key,
-        "start": start,
-        "end": end,
-        **{key: value for key, value in counts.items() if value is not None},
-        "files": [note.to_json() for note in log.files],
-    }
+    files = [note.to_json() for note in log.files]
+    facts = LogFacts(track=log.track, key=log.key, start=start, end=end, files=files)
+    if log.values is not None:
+        facts["values"] = log.values
+    if log.qualities is not None:
+        facts["qualities"] = log.qualities
+    return facts
 
 
-def _overlaps(logs: list[LogSummary]) -> dict[str, dict[str, float | None]]:
+def _overlaps(logs: list[LogSummary]) -> dict[str, LogOverlap]:
     """The share of each TOA log's minutes that its positions and the station cover."""
     minutes_s = {(log.track, log.key): log.minutes_s for log in logs}
 

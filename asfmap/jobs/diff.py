@@ -2,19 +2,17 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from asfmap.assessment.compare import compare
 from asfmap.errors import InputError
 from asfmap.jobs.opening import MapSource, open_map
 from asfmap.maps.dataset import basis_of
+from asfmap.results.of_maps import DiffResult
 from asfmap.storage.staging import staging
 from asfmap.storage.text import safe_name
 
 
-def diff(
-    old: MapSource, new: MapSource, *, out: str | PathLike[str] | None = None
-) -> dict[str, Any]:
+def diff(old: MapSource, new: MapSource, *, out: str | PathLike[str] | None = None) -> DiffResult:
     """Compare two issues of a map. A changed nominal ASF does not count as a difference.
 
     Parameters

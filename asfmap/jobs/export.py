@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,7 @@ from asfmap.receiver.budget import fit_budget
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
 from asfmap.receiver.firmware import CORE_FILES, c_sources, is_unedited
 from asfmap.receiver.node_table import write_node_table
+from asfmap.results.of_receivers import ExportErrors, ExportResult
 from asfmap.storage.atomic import check_folder, replacing
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US, format_length, parse_length
 from asfmap.verdict import stored_verdict, warn_unless_fit
@@ -33,7 +34,7 @@ def export(
     spacing: str | float | None = None,
     step_ns: float | None = None,
     max_bytes: int | None = None,
-) -> dict[str, Any]:
+) -> ExportResult:
     """Write a map as a receiver file, or as a plain table of nodes.
 
     Parameters
@@ -99,7 +100,7 @@ def export(
             scratch.write_bytes(data)
 
     grid = grid_of(exported)
-    result = {
+    result: ExportResult = {
         "verdict": stored_verdict(dataset.attrs),
         "path": str(path),
         "bytes": path.stat().st_size,
@@ -182,9 +183,7 @@ def _write_table(dataset: xr.Dataset, path: Path) -> None:
         write_node_table(dataset, stream)
 
 
-def export_errors(
-    dataset: xr.Dataset, exported: xr.Dataset, step_ps: int | None
-) -> dict[str, float]:
+def export_errors(dataset: xr.Dataset, exported: xr.Dataset, step_ps: int | None) -> ExportErrors:
     """The RMS errors in surveyed water of a map, and of what was made from it."""
     measure = ErrorMeasure(dataset)
     loss_ns = measure.loss_ns(exported, step_ps)
@@ -197,11 +196,11 @@ def export_errors(
         "error_m": error_ns / 1000 * SPEED_OF_LIGHT_M_PER_US,
         "differential_error_ns": math.hypot(measure.own_sigma_ns, loss_ns),
     }
-    return {key: round(value, 3) for key, value in errors.items()}
+    return cast(ExportErrors, {key: round(value, 3) for key, value in errors.items()})
 
 
 def _warn_of_waste(
-    dataset: xr.Dataset, spacing_m: float | None, max_bytes: int | None, result: dict[str, Any]
+    dataset: xr.Dataset, spacing_m: float | None, max_bytes: int | None, result: ExportErrors
 ) -> None:
     grid = grid_of(dataset)
     if spacing_m and spacing_m < grid.spacing_m and not has_spacing(grid, spacing_m):
@@ -215,7 +214,7 @@ def _warn_of_waste(
         warn_of_tight_budget("Fitting", max_bytes, result)
 
 
-def warn_of_tight_budget(doing: str, size: int, errors: dict[str, Any]) -> None:
+def warn_of_tight_budget(doing: str, size: int, errors: ExportErrors) -> None:
     """Warn if the budget, and no longer the survey, sets the accuracy."""
     if errors["loss_ns"] > 2 * max(errors["map_error_ns"], DEFAULT_STEP_NS):
         warn(

@@ -131,7 +131,7 @@ def describe_layers(layers: dict[str, Layer], samples: SampleSet) -> dict[str, d
                 f"should have on {id}, and the map follows the samples. If the heights are in "
                 'feet, set elevation_unit = "ft" under [ground].',
             )
-        kept = samples.account.statistics.flags[id]["kept"]
+        kept = samples.account.statistics["flags"][id]["kept"]
         models[id]["samples_outside_area"] = kept - models[id]["samples"]
         models[id]["correction_error_ns"] = to_ns(samples.correction_error_us[id])
         if models[id]["blocks"] < _FEW_BLOCKS:

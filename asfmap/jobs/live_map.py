@@ -20,6 +20,9 @@ from asfmap.jobs.settings import Settings
 from asfmap.logs.following import LogMemory
 from asfmap.maps.dataset import basis_of, box_of
 from asfmap.physics.coast import Box
+from asfmap.results.of_maps import PlannedLine
+from asfmap.results.of_surveys import LiveMapFacts
+from asfmap.samples.coverage import stamp
 from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.pipeline import build_samples
 from asfmap.survey.loading import Survey, load_ground
@@ -37,7 +40,7 @@ class LiveMap:
     land: np.ndarray
     disturbances: list[Disturbance]
     gaps: list[Gap]
-    facts: dict[str, Any]
+    facts: LiveMapFacts
 
 
 class LiveMapper:
@@ -68,11 +71,11 @@ class LiveMapper:
             self._nominal = key, dict(samples.basis.reference.nominal_asf_us)
         land = self._land_around(survey, dataset)
         gaps = find_gaps([track for track in book.tracks if track.is_whole], samples)
-        facts = {
-            "read_at": read_at,
+        facts: LiveMapFacts = {
+            "read_at": stamp(read_at),
             "provisional": basis_of(dataset).reference is None,
-            "epochs": samples.account.statistics.epochs,
-            "flags": samples.account.statistics.flags,
+            "epochs": samples.account.statistics["epochs"],
+            "flags": samples.account.statistics["flags"],
             "coverage": measure_areas(dataset, land, samples.disturbances),
             "held_out_ns": {
                 id: model["held_out"] and model["held_out"]["rms_ns"]
@@ -101,7 +104,7 @@ class LiveMapper:
         return self._land[1][:0] if survey.file.screening.on_land else self._land[1]
 
 
-def _next_line(dataset: xr.Dataset, land: np.ndarray) -> dict[str, Any] | None:
+def _next_line(dataset: xr.Dataset, land: np.ndarray) -> PlannedLine | None:
     try:
         line = next(planner_for(dataset, land).choose(_PLAN_M), None)
     except InputError:  # there is no open water on the map yet

@@ -154,8 +154,8 @@ class Outputs:
         notes += self.samples.account.files if self.samples else []
         folder = survey.source.parent
         return [
-            note.to_json()
-            | {
+            {
+                **note.to_json(),
                 # Relative, since a report is handed on and the maker's folders are no one's affair.
                 "path": str(path.relative_to(folder) if path.is_relative_to(folder) else path.name),
                 "sha256": sha256(path) if path.is_file() else None,

@@ -3,7 +3,6 @@
 import logging
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,6 +16,7 @@ from asfmap.jobs.running import running
 from asfmap.maps.dataset import box_of, water_nodes
 from asfmap.physics.coast import LandMask
 from asfmap.physics.geodesy import wrap_longitude
+from asfmap.results.of_maps import PlannedLine, PlanResult
 from asfmap.storage.atomic import check_folder, replacing
 from asfmap.survey.gis_files import read_land
 from asfmap.survey.surroundings import Surroundings
@@ -34,7 +34,7 @@ def plan(
     *,
     length: str | float = "50km",
     land: str | PathLike[str] | None = None,
-) -> dict[str, Any]:
+) -> PlanResult:
     """Choose the survey lines that would reduce a map's error most.
 
     Parameters
@@ -89,7 +89,7 @@ def plan(
     before_us, lines = planner.sigma_us, list(planner.choose(length_m))
     if not lines:
         raise InputError(f"No line is as short as --length {format_length(length_m)}. Try 20km.")
-    result = {
+    result: PlanResult = {
         "length_m": round(sum(line.length_m for line in lines), 1),
         "passages_m": round(passages_m(lines), 1),
         "sigma_before_ns": round(1000 * before_us, 2),
@@ -112,7 +112,7 @@ def planner_for(dataset: xr.Dataset, land: np.ndarray) -> Planner:
     return Planner(dataset, water_nodes(dataset, land), is_navigable)
 
 
-def describe_line(line: Line) -> dict[str, Any]:
+def describe_line(line: Line) -> PlannedLine:
     return {
         "start": (line.lat[0], float(wrap_longitude(line.lon[0]))),
         "end": (line.lat[1], float(wrap_longitude(line.lon[1]))),
@@ -121,6 +121,6 @@ def describe_line(line: Line) -> dict[str, Any]:
     }
 
 
-def plan_as_gpx(name: str, lines: list[dict[str, Any]]) -> str:
+def plan_as_gpx(name: str, lines: list[PlannedLine]) -> str:
     """A route for each of some described lines."""
     return templates.get_template("plan.gpx").render(name=name, lines=lines)

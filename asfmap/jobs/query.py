@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from asfmap.basis import Transmitter
 from asfmap.errors import InputError
 from asfmap.jobs.opening import MapSource, open_any
 from asfmap.logs.asf_tables import read_points
 from asfmap.maps.dataset import basis_of, grid_of, identity_of
 from asfmap.maps.handover import Coverage, choose_map
 from asfmap.receiver.directory import BUNDLE_VERSION, overhead_bytes
+from asfmap.results.of_maps import GridFacts, InfoResult, StationFacts, TransmitterFacts
 from asfmap.verdict import stored_verdict
 
 PointsSource: TypeAlias = str | PathLike[str] | pd.DataFrame
@@ -90,7 +92,7 @@ def _usable(maps: list[xr.Dataset], stations: Sequence[int] | None) -> np.ndarra
     return np.array([id is None or stations is None or id in stations for id in own])
 
 
-def info(map: MapSource) -> dict[str, Any]:
+def info(map: MapSource) -> InfoResult:
     """Describe a map, after reading and checking all of it.
 
     Parameters
@@ -118,16 +120,17 @@ def info(map: MapSource) -> dict[str, Any]:
     opened = open_any(map)
     if not isinstance(opened, list):
         return _describe(opened)
-    maps = [_describe(member.dataset) | {"bytes": len(member.data)} for member in opened]
+    maps: list[InfoResult] = [
+        {**_describe(member.dataset), "bytes": len(member.data)} for member in opened
+    ]
     size = overhead_bytes(len(maps)) + sum(each["bytes"] for each in maps)
-    return {"bundle_version": BUNDLE_VERSION, "bytes": size, "maps": maps}
+    return cast(InfoResult, {"bundle_version": BUNDLE_VERSION, "bytes": size, "maps": maps})
 
 
-def _describe(dataset: xr.Dataset) -> dict[str, Any]:
+def _describe(dataset: xr.Dataset) -> InfoResult:
     grid, basis = grid_of(dataset), basis_of(dataset)
     transmitters = [
-        asdict(each) | _layer_figures(dataset.sel(transmitter=each.id))
-        for each in basis.transmitters
+        _describe_layer(each, dataset.sel(transmitter=each.id)) for each in basis.transmitters
     ]
     edges = {"north": float(grid.lat[-1]), "east": float(grid.lon[-1]), "spacing_m": grid.spacing_m}
     return {
@@ -136,9 +139,9 @@ def _describe(dataset: xr.Dataset) -> dict[str, Any]:
         "method": dataset.attrs.get("method"),
         "step_ns": dataset.attrs.get("step_ns"),
         "surveyed": bool(dataset["surveyed"].any()),
-        "grid": asdict(grid) | edges,
+        "grid": cast(GridFacts, asdict(grid) | edges),
         "seawater_model": basis.seawater_model,
-        "reference": basis.reference and asdict(basis.reference),
+        "reference": cast(StationFacts, asdict(basis.reference)) if basis.reference else None,
         "transmitters": transmitters,
     }
 
@@ -159,11 +162,11 @@ def as_points(points: PointsSource) -> pd.DataFrame:
     return table
 
 
-def _layer_figures(layer: xr.Dataset) -> dict[str, Any]:
+def _describe_layer(transmitter: Transmitter, layer: xr.Dataset) -> TransmitterFacts:
     asf_us, surveyed = layer["asf"].values, layer["surveyed"].values.astype(bool)
     present = np.isfinite(asf_us)
     held_out_us = float(layer.get("held_out_rms", np.nan))
-    return {
+    figures = {
         "nodes": int(present.sum()),
         "surveyed_nodes": int(surveyed.sum()),
         "min_asf_us": round(float(asf_us[present].min()), 6) if present.any() else None,
@@ -174,3 +177,4 @@ def _layer_figures(layer: xr.Dataset) -> dict[str, Any]:
         "held_out_ns": None if np.isnan(held_out_us) else round(1000 * held_out_us, 2),
         "drift": str(layer["drift"].item()) if "drift" in layer else None,
     }
+    return cast(TransmitterFacts, asdict(transmitter) | figures)

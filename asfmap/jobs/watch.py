@@ -4,10 +4,8 @@ import json
 import logging
 import threading
 import time
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +19,8 @@ from asfmap.jobs.plan import plan_as_gpx
 from asfmap.jobs.settings import check_settings
 from asfmap.logs.following import LogMemory
 from asfmap.report.live_page import live_page
-from asfmap.samples.coverage import span
+from asfmap.results.of_surveys import RecentFacts, WatchResult
+from asfmap.samples.coverage import stamp
 from asfmap.storage.atomic import check_folder, replacing
 from asfmap.survey.gis_files import AreaSource, read_area
 from asfmap.survey.loading import check_one_station
@@ -44,7 +43,7 @@ def watch(
     once: bool = False,
     margin: str | float | None = None,
     area: AreaSource | None = None,
-) -> dict[str, Any]:
+) -> WatchResult:
     """Follow a survey's logs as they grow, and keep a page of their quality up to date.
 
     It runs until it is interrupted. It only reads the logs, and never writes a receiver file.
@@ -119,12 +118,7 @@ class Watcher:
         self._mapper.load(self._file)
         self._memory, self._read_at = LogMemory(), time.time()
         self._alarms: list[Alarm] = []
-        self._recent: dict[str, Any] = {
-            "track": None,
-            "log_time": None,
-            "gnss": None,
-            "transmitters": {},
-        }
+        self._recent = RecentFacts(track=None, log_time=None, gnss=None, transmitters={})
         self._lines: list[np.ndarray] = []  # the track under way comes last
         self._notes: list[str] = []
         self._first_s: dict[tuple[str, str], float] = {}
@@ -224,23 +218,23 @@ class Watcher:
         except Exception as error:  # such as a full disk. The page then shows its own age
             warn(Code.ALARM, f"The page could not be written: {error}")
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> WatchResult:
         """The content of ``live.json``."""
         made, alarms = self.map, [*self._alarms, *filter(None, [self._map_alarm])]
         alarms.sort(key=lambda alarm: [*Kind].index(alarm.code))
         return {
             "live_version": LIVE_VERSION,
             "survey": self._file.name,
-            "updated": _stamp(self._read_at),
+            "updated": stamp(self._read_at),
             "every_s": self._every_s,
-            "alarms": [asdict(alarm) | {"code": alarm.code.value} for alarm in alarms],
+            "alarms": [alarm.to_json() for alarm in alarms],
             "provisional": made.facts["provisional"] if made else True,
             "notes": self._notes,
             **self._recent,
-            "map": made and made.facts | {"read_at": _stamp(made.facts["read_at"])},
+            "map": made.facts if made else None,
         }
 
-    def publish(self) -> dict[str, Any]:
+    def publish(self) -> WatchResult:
         """Write the files, and tell of the alarms that have come or gone."""
         made, state = self.map, self.state()
         titles = {alarm["title"]: alarm["message"] for alarm in state["alarms"]}
@@ -267,7 +261,3 @@ class Watcher:
 def _fault(kind: Kind, title: str, error: Exception) -> Alarm:
     cause = str(error) if isinstance(error, AsfmapError) else f"{type(error).__name__}: {error}"
     return Alarm(kind, title, cause)
-
-
-def _stamp(time_s: float) -> str:
-    return span(np.array([time_s]))[0]

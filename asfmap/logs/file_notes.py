@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+
+from asfmap.results.of_surveys import FileFacts
 
 
 class FileFormat(Enum):
@@ -72,7 +73,7 @@ class FileNote:
         """What the file is, for people."""
         return self.label.format(self.format.value)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> FileFacts:
         skipped = {reason.value: count for reason, count in self.skipped.items()}
         return {"path": str(self.path), "kind": self.kind, "rows": self.rows, "skipped": skipped}
 

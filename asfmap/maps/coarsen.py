@@ -78,8 +78,7 @@ def with_nodes(
     dataset: xr.Dataset, grid: Grid, asf_us: np.ndarray, sigma: Sigma, surveyed: np.ndarray
 ) -> xr.Dataset:
     """A map with other nodes, and the same identity, basis and service level."""
-    attrs = identity_of(dataset)
-    attrs |= ServiceLevel.from_attributes(dataset.attrs).to_attributes()
+    attrs = {**identity_of(dataset), **ServiceLevel.from_attributes(dataset.attrs).to_attributes()}
     return map_with(grid, basis_of(dataset), asf_us, sigma, surveyed, **attrs)
 
 

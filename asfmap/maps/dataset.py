@@ -11,6 +11,7 @@ from pyproj import CRS
 from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.grid.nodes import Grid
 from asfmap.physics.coast import Box, LandMask
+from asfmap.results.common import Identity
 
 FORMAT_VERSION = 1
 # Singular, as CF also allows. xarray before 2026.4 takes the plural to mean a timedelta.
@@ -82,9 +83,12 @@ def new_map(
     return dataset
 
 
-def identity_of(dataset: xr.Dataset) -> dict[str, Any]:
+def identity_of(dataset: xr.Dataset) -> Identity:
     """The name, id, issue and date of a map."""
-    return {key: dataset.attrs[key] for key in ("name", "map_id", "issue", "date")}
+    attrs = dataset.attrs
+    return Identity(
+        name=attrs["name"], map_id=attrs["map_id"], issue=attrs["issue"], date=attrs["date"]
+    )
 
 
 def grid_of(dataset: xr.Dataset) -> Grid:

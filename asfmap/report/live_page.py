@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any, Protocol
 
@@ -17,6 +17,8 @@ from asfmap.maps.dataset import box_of, grid_of
 from asfmap.physics.coast import Box, clip, polygon_parts
 from asfmap.physics.geodesy import metres_per_degree, range_and_bearing, wrap_longitude
 from asfmap.report.pages import templates
+from asfmap.results.of_maps import PlannedLine
+from asfmap.results.of_surveys import WatchResult
 from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.epochs import runs
 
@@ -59,13 +61,13 @@ class Mapped(Protocol):
 
 
 def live_page(
-    state: dict[str, Any], lines: list[np.ndarray], made: Mapped | None, accuracy_m: float
+    state: WatchResult, lines: list[np.ndarray], made: Mapped | None, accuracy_m: float
 ) -> str:
     """The page, from the content of ``live.json``, the tracks, and the last map."""
-    line = state["map"] and state["map"]["next_line"]
+    line, steering = state["map"]["next_line"] if state["map"] else None, {}
     if line:
         length_m, course_deg = range_and_bearing(*line["start"], *line["end"])
-        line = line | {
+        steering = {
             "course_deg": round(float(course_deg)) % 360,
             "miles": length_m / _NAUTICAL_MILE_M,
         }
@@ -75,7 +77,7 @@ def live_page(
         script=script,
         script_hash=f"sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}",
         accuracy_m=accuracy_m,
-        line=line,
+        line={**line, **steering} if line else None,
         chart=_chart(lines, made, line, accuracy_m) if lines else None,
         spells=_spells,
         curve=_curve,
@@ -91,7 +93,7 @@ def _spells(states: list[str]) -> list[tuple[int, int, str]]:
     return [(part.start, part.stop - part.start, states[part.start]) for part in parts]
 
 
-def _curve(figures: dict[str, Any], key: str) -> dict[str, Any]:
+def _curve(figures: Mapping[str, Any], key: str) -> dict[str, Any]:
     """A series as a path 100 high, with its least, greatest and last value."""
     values = np.array(figures[key], float)
     known = np.flatnonzero(np.isfinite(values))
@@ -149,7 +151,7 @@ class _Plot:
 
 
 def _chart(
-    lines: list[np.ndarray], made: Mapped | None, line: dict[str, Any] | None, accuracy_m: float
+    lines: list[np.ndarray], made: Mapped | None, line: PlannedLine | None, accuracy_m: float
 ) -> dict[str, Any]:
     lat, lon = np.hstack(lines)
     box = Box.around(lat, lon, _BORDER_M)

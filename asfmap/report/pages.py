@@ -16,6 +16,7 @@ from asfmap.physics.coast import Box
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.report import map_figures, voyage_figures
 from asfmap.report.figures import Chart, embed
+from asfmap.results.of_receivers import AssessResult
 from asfmap.samples.sample_set import SampleSet
 from asfmap.survey.coastline import FULL_CREDIT
 from asfmap.units import format_length
@@ -102,7 +103,7 @@ def assessment_report(
     maps: list[xr.Dataset],
     epochs: pd.DataFrame,
     land_in: Callable[[Box], np.ndarray],
-    result: dict[str, Any],
+    result: AssessResult,
 ) -> str:
     """``assessment.html``."""
     sailed = epochs.dropna(subset="lat")

@@ -1,7 +1,5 @@
 """The figures of an assessment."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
@@ -9,6 +7,7 @@ from matplotlib.figure import Figure
 
 from asfmap.gis import styles
 from asfmap.report.figures import Chart, colour_bar, limit_line, new_figure, thin, time_axis
+from asfmap.results.of_receivers import HandoverFacts
 
 _PLAIN = ticker.StrMethodFormatter("{x:g}")
 _LEAST_M = 0.5  # where the logarithmic axes start
@@ -40,7 +39,7 @@ def distribution(epochs: pd.DataFrame, corrected: bool, limit_m: float) -> Figur
     return figure
 
 
-def over_time(epochs: pd.DataFrame, limit_m: float, handovers: list[dict[str, Any]]) -> Figure:
+def over_time(epochs: pd.DataFrame, limit_m: float, handovers: list[HandoverFacts]) -> Figure:
     """The error at each epoch, with the surveyed spans and the unscored epochs marked."""
     figure, (axes,) = new_figure(3.6)
     shown = thin(epochs)
@@ -100,7 +99,7 @@ def over_time(epochs: pd.DataFrame, limit_m: float, handovers: list[dict[str, An
 
 
 def track(
-    chart: Chart, epochs: pd.DataFrame, limit_m: float, handovers: list[dict[str, Any]]
+    chart: Chart, epochs: pd.DataFrame, limit_m: float, handovers: list[HandoverFacts]
 ) -> Figure:
     """The GNSS track, coloured by the error of the eLoran fix."""
     figure, (axes,) = chart.new_figure()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from asfmap.logs.file_notes import FileNote
+from asfmap.results.of_surveys import ErrorSizes, SampleStatistics, TrackBias
 from asfmap.samples.arithmetic.correction import TemporalAsf
 from asfmap.samples.arithmetic.crossovers import summarise_crossovers
 from asfmap.samples.epochs import Epochs, to_time
@@ -13,7 +14,7 @@ from asfmap.samples.inventory import Inventory
 from asfmap.samples.joint.levelling import SeriesErrors
 from asfmap.samples.losses import count_flags, count_slips
 from asfmap.samples.mistakes.motion import MotionFindings
-from asfmap.samples.statistics import ErrorSizes, SampleStatistics, TrackBias, json_number
+from asfmap.samples.statistics import json_number
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,11 @@ def sum_up(
 
 def _sizes(errors: SeriesErrors) -> ErrorSizes:
     model = errors.model
-    return ErrorSizes(*map(json_number, (model.offset_us, model.wander_us, model.wander_s)))
+    return ErrorSizes(
+        offset_us=json_number(model.offset_us),
+        wander_us=json_number(model.wander_us),
+        wander_s=json_number(model.wander_s),
+    )
 
 
 def _clock_table(errors: list[SeriesErrors], epochs: Epochs) -> pd.DataFrame | None:

@@ -10,6 +10,11 @@ def span(time_s: np.ndarray) -> list[str]:
     return np.datetime_as_string(to_time(time_s[[0, -1]]), "s", "UTC").tolist()
 
 
+def stamp(time_s: float) -> str:
+    """One time, in ISO 8601."""
+    return span(np.array([time_s]))[0]
+
+
 def describe_span(time_s: np.ndarray) -> str:
     return " to ".join(span(time_s))
 

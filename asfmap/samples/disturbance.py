@@ -5,7 +5,6 @@ No grid can hold it, so its samples are left out of the fit, and sigma covers it
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
@@ -13,6 +12,7 @@ import shapely
 from asfmap.errors import name_some
 from asfmap.findings import Code, warn
 from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
+from asfmap.results.common import DisturbanceFacts
 
 # A declared disturbance is given at least this peak, since it may be worse where no ship passed.
 _DECLARED_PEAK_US = 0.2
@@ -38,7 +38,7 @@ class Disturbance:
         point = self.area.representative_point()
         return point.y, float(wrap_longitude(point.x))
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> DisturbanceFacts:
         lat, lon = self.centre
         return {
             "name": self.name,

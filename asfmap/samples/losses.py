@@ -7,8 +7,9 @@ import pandas as pd
 
 from asfmap.errors import InputError, name_some
 from asfmap.findings import Code, Severity, warn
+from asfmap.results.of_surveys import FlagCounts
 from asfmap.samples.epochs import FLAG_NAMES, Epochs, Flag, Track
-from asfmap.samples.statistics import FlagCounts, by_name
+from asfmap.samples.statistics import by_name
 
 _MAX_LOSS = 0.25  # of a track's samples; any outing loses a few per cent
 _UNFIT_LOSS = 0.75  # of a transmitter's samples; what is left has most likely the same fault

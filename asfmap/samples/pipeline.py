@@ -91,7 +91,7 @@ def _fit_errors(
     log.info("Fitting the clock and the tracks' errors")
     fits, motion = fit_motion(epochs, basis)
     found = judge_motion(motion, epochs, remove_heading=remove_heading)
-    ids = [id for id, estimate in found.heading_error.items() if estimate.removed]
+    ids = [id for id, estimate in found.heading_error.items() if estimate["removed"]]
     if not (motion.heading and ids):
         return epochs, fits, found
     epochs = remove_heading_error(epochs, basis, motion.heading, ids)

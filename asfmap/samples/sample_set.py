@@ -1,7 +1,6 @@
 """What the samples stage hands to the next."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from asfmap.basis import Basis
 from asfmap.findings import Finding
 from asfmap.parallel import computed_once
+from asfmap.results.of_surveys import SampleFacts
 from asfmap.samples.account import Account
 from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.epochs import FLAG_NAMES, Epochs
@@ -76,13 +76,13 @@ class SampleSet:
         """
         return "table" in vars(self) and not self.table.equals(with_error_columns(self))
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> SampleFacts:
         """The statistics and the disturbances.
 
         :meta private:
         """
         disturbances = [each.to_json() for each in self.disturbances]
-        return asdict(self.account.statistics) | {"disturbances": disturbances}
+        return {**self.account.statistics, "disturbances": disturbances}
 
     def kept_positions(self) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude of the epochs that are kept for any transmitter.

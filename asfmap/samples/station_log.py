@@ -6,6 +6,7 @@ import pandas as pd
 from asfmap.basis import Basis
 from asfmap.errors import InputError
 from asfmap.findings import Code, Severity, warn
+from asfmap.results.of_surveys import StationCounts
 from asfmap.samples.arithmetic import screening
 from asfmap.samples.arithmetic.correction import (
     HISTORY_S,
@@ -20,7 +21,7 @@ from asfmap.samples.coverage import logged_minutes_s, within
 from asfmap.samples.epochs import FLAG_NAMES, Flag, columns, to_seconds
 from asfmap.samples.mistakes import plausibility
 from asfmap.samples.mistakes.precision import check_delay_precision
-from asfmap.samples.statistics import StationCounts, by_name
+from asfmap.samples.statistics import by_name
 from asfmap.survey.schema import ReferenceStation
 
 # Seasons move the ASF of a path of 1,000 km over land by 1 µs or so, and a short one by far less.
@@ -118,8 +119,8 @@ class StationLog:
                 )
         counts = {
             id: StationCounts(
-                by_name(by_flag[k]),
-                int(np.count_nonzero(cycles[flags[:, k] == Flag.KEPT, k])),
+                flags=by_name(by_flag[k]),
+                repaired_slips=int(np.count_nonzero(cycles[flags[:, k] == Flag.KEPT, k])),
             )
             for k, id in enumerate(self._ids)
         }

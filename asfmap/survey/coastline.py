@@ -129,13 +129,11 @@ def _stored_index(file: BinaryIO) -> np.ndarray:
 
 
 def _select(file: BinaryIO, index: np.ndarray, box: Box) -> np.ndarray:
-    _, south, _, north = index["bounds"].T
-    index = index[(south <= box.north) & (north >= box.south)]
-    west, _, east, _ = index["bounds"].T
+    west, south, east, north = index["bounds"].T
+    rows = np.flatnonzero((south <= box.north) & (north >= box.south))
+    rows = rows[box.meets_longitudes(west[rows], east[rows])]
     parts = []
-    for start, size, crc in index[box.meets_longitudes(west, east)][
-        ["start", "size", "crc"]
-    ].tolist():
+    for start, size, crc in index[rows][["start", "size", "crc"]].tolist():
         file.seek(start)
         parts.append(file.read(size))
         if zlib.crc32(parts[-1]) != crc:

@@ -21,7 +21,9 @@ def campaign(**settings):
 
 
 def removed(samples, id):
-    return {name for name, bias in samples.account.statistics.biases[id].items() if bias.removed}
+    return {
+        name for name, bias in samples.account.statistics["biases"][id].items() if bias["removed"]
+    }
 
 
 def test_crossovers_lie_where_and_when_the_lines_cross(build):
@@ -74,14 +76,16 @@ def test_the_ships_clock_is_taken_off_every_transmitter_alike(build):
     )
     # It was 17 ns before, and the noise is 5 ns.
     assert errors_us.std().max() < 0.009 and np.ptp(errors_us.mean()) < 0.001
-    assert 0.006 < samples.account.statistics.clock.wander_us < 0.02
+    assert 0.006 < samples.account.statistics["clock"]["wander_us"] < 0.02
 
 
 def test_levelling_can_be_turned_off(build, warned):
     sim = campaign(keys={"corrections": {"level_tracks": False}})
     sim.outings["north"].toa["toa_A"] += 0.04
     samples = build(sim)
-    assert samples.account.statistics.biases["A"]["north"].bias_us == pytest.approx(0.04, abs=3e-4)
+    assert samples.account.statistics["biases"]["A"]["north"]["bias_us"] == pytest.approx(
+        0.04, abs=3e-4
+    )
     assert samples.account.crossovers.levelled_A.max() > 0.039
     assert "north (+40 ns for A). It stays" in warned()
 

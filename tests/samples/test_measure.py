@@ -34,7 +34,7 @@ def test_positions_are_interpolated_across_180_degrees(build, errors_ns):
     samples = build(sim)
     assert np.abs(errors_ns(sim, samples)).max() < 0.1
     assert samples.table.lon.abs().min() > 179.9
-    assert samples.account.statistics.flags["A"]["kept"] >= len(day.toa) - 1
+    assert samples.account.statistics["flags"]["A"]["kept"] >= len(day.toa) - 1
 
 
 def test_two_chains_whose_toas_wrap_at_their_own_gri(build, errors_ns):
@@ -71,7 +71,7 @@ def test_a_declared_lever_arm_and_latency_cost_under_half_a_ns(build, errors_ns,
     day.keys |= {"latency_s": 2.5, "lever_arm_m": {"forward": -24, "starboard": 18}}
     samples = build(sim)
     assert np.sqrt(np.mean(errors_ns(sim, samples) ** 2)) < 0.5
-    assert samples.account.statistics.flags["A"] == {"kept": len(day.toa) - 3, "no_position": 3}
+    assert samples.account.statistics["flags"]["A"] == {"kept": len(day.toa) - 3, "no_position": 3}
     assert np.nanmax(np.abs(samples.table.lat - day.truth.lat)) < 5e-6
     assert warned() == ""
 
@@ -129,7 +129,7 @@ def test_a_copied_log_counts_once_and_a_second_ship_counts_too(sim, day, build, 
     other = sim.sail("other", LINES, start=day.toa.time[0])
     samples = build(sim)
     assert samples.table.track.value_counts().to_dict() == {"day": 3400, "other": len(other.toa)}
-    assert samples.account.statistics.repeated_epochs == 2400
+    assert samples.account.statistics["repeated_epochs"] == 2400
     assert "2,400 epochs are repeated in the logs" in warned()
 
 

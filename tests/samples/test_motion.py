@@ -10,9 +10,9 @@ LINES = lawnmower(4000, 3000, 500)
 def test_latency_is_estimated_and_held_against_the_setting(build, warned, setting_s):
     sim = Simulation(noise_us=0.02)
     sim.sail("day", LINES, latency_s=2.5).keys["latency_s"] = setting_s
-    found = build(sim).account.statistics.latency["day"]
-    assert found.estimate_s == pytest.approx(2.5, abs=0.15)
-    assert found.setting_s == setting_s and found.disagrees == (setting_s != 2.5)
+    found = build(sim).account.statistics["latency"]["day"]
+    assert found["estimate_s"] == pytest.approx(2.5, abs=0.15)
+    assert found["setting_s"] == setting_s and found["disagrees"] == (setting_s != 2.5)
     assert ("opposite directions in day show a latency of 2." in warned()) == (setting_s != 2.5)
 
 
@@ -20,13 +20,15 @@ def test_lines_logged_one_by_one_share_an_estimate(build):
     sim = Simulation(noise_us=0.01)
     for index, line in enumerate(LINES.reshape(-1, 2, 2)):
         sim.sail(f"line-{index}", line, latency_s=3.0, interval_s=2)
-    assert build(sim).account.statistics.latency["line-2"].estimate_s == pytest.approx(3.0, abs=0.6)
+    assert build(sim).account.statistics["latency"]["line-2"]["estimate_s"] == pytest.approx(
+        3.0, abs=0.6
+    )
 
 
 def test_one_straight_line_gives_no_estimate(build, warned):
     sim = Simulation(noise_us=0.02)
     sim.sail("day", [(-9000, 0), (9000, 0)], latency_s=2.5)
-    assert build(sim).account.statistics.latency["day"].estimate_s is None
+    assert build(sim).account.statistics["latency"]["day"]["estimate_s"] is None
     assert warned() == ""
 
 
@@ -38,14 +40,16 @@ def test_heading_error_is_reported_and_removed_on_request(build, errors_ns, warn
     sim.sail("lines", LINES, extra_us=antenna_us, interval_s=2)
     slanted = lawnmower(3000, 2000, 1000) @ np.array([[1, 1], [-1, 1]]) / np.sqrt(2)
     sim.sail("ties", slanted, extra_us=antenna_us, interval_s=2)
-    found = build(sim).account.statistics.heading_error
-    assert [found["A"].first_us, found["A"].second_us] == pytest.approx([0.02, 0.04], abs=2e-3)
-    peaks_deg = [found["A"].first_peak_deg, found["A"].second_peak_deg]
+    found = build(sim).account.statistics["heading_error"]
+    assert [found["A"]["first_us"], found["A"]["second_us"]] == pytest.approx(
+        [0.02, 0.04], abs=2e-3
+    )
+    peaks_deg = [found["A"]["first_peak_deg"], found["A"]["second_peak_deg"]]
     assert peaks_deg == pytest.approx([90, 30], abs=5)
-    assert not found["B"].significant and not found["A"].removed
+    assert not found["B"]["significant"] and not found["A"]["removed"]
     assert "ASF of A depends on the ship's heading" in warned() and "ASF of B" not in warned()
 
     sim.keys["corrections"] = {"remove_heading_error": True}
     samples = build(sim)
-    assert samples.account.statistics.heading_error["A"].removed
+    assert samples.account.statistics["heading_error"]["A"]["removed"]
     assert np.sqrt(np.mean(errors_ns(sim, samples) ** 2)) < 5.5

@@ -21,7 +21,7 @@ def test_slips_are_repaired_and_counted(build, errors_ns, first, last, slip_us, 
     sim.sail("day", lawnmower(3000, 2000, 500)).toa.loc[first:last, "toa_B"] += slip_us
     samples = build(sim)
     assert np.abs(errors_ns(sim, samples)).max() < 80
-    assert samples.account.statistics.repaired_slips == {"A": 0, "B": last - first + 1, "C": 0}
+    assert samples.account.statistics["repaired_slips"] == {"A": 0, "B": last - first + 1, "C": 0}
 
 
 def test_an_outing_that_slipped_throughout_is_named(sim, build, errors_ns, warned):
@@ -35,7 +35,7 @@ def test_a_slip_that_starts_in_a_gap_is_repaired(sim, day, build, errors_ns):
     day.toa.loc[2200:, "toa_A"] += 10
     samples = build(sim)
     assert np.abs(errors_ns(sim, samples)).max() < 0.1
-    assert samples.account.statistics.flags["A"] == {"kept": 2200, "not_heard": 1200}
+    assert samples.account.statistics["flags"]["A"] == {"kept": 2200, "not_heard": 1200}
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_a_set_snr_limit_rules_and_a_large_loss_is_explained(sim, day, build, wa
     day.toa.loc[:1699, "snr_A"] = 17.0
     assert set(build(sim).table.flag_A) == {""}
     sim.keys["screening"] = {"min_snr_db": 18}
-    assert build(sim).account.statistics.flags_by_track["day"]["A"] == {
+    assert build(sim).account.statistics["flags_by_track"]["day"]["A"] == {
         "kept": 1700,
         "low_snr": 1700,
     }

@@ -34,8 +34,8 @@ def test_slips_and_spikes_at_the_station_do_not_reach_the_map(
     sim.station_keys |= nominal
     samples = build(sim)
     assert np.abs(errors_ns(sim, samples)).max() < 0.1
-    assert samples.account.statistics.reference["A"].repaired_slips == last - first + 1
-    assert samples.account.statistics.reference["B"].flags["spike"] == 2
+    assert samples.account.statistics["reference"]["A"]["repaired_slips"] == last - first + 1
+    assert samples.account.statistics["reference"]["B"]["flags"]["spike"] == 2
 
 
 def test_an_outage_at_the_station_is_flagged_and_not_bridged(sim, build):

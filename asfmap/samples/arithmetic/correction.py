@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from asfmap.results.of_surveys import StationCounts
 from asfmap.samples.arithmetic import screening
 from asfmap.samples.arithmetic.screening import CYCLE_US, MAX_ASF_US
 from asfmap.samples.epochs import Epochs, Flag, mark, runs, to_seconds
-from asfmap.samples.statistics import StationCounts
 from asfmap.units import MAD_TO_SIGMA
 
 # The broadcast of Son et al. (2022).

@@ -7,9 +7,10 @@ import pandas as pd
 import shapely
 
 from asfmap.physics.geodesy import LocalPlane, wrap_longitude
+from asfmap.results.of_surveys import CrossoverSummary
 from asfmap.samples.arithmetic.stretches import Stretches, plane_of, reduce_tracks
 from asfmap.samples.epochs import Epochs, to_time
-from asfmap.samples.statistics import CrossoverSummary, json_number
+from asfmap.samples.statistics import json_number
 
 STRETCH_M = 100.0
 _MIN_ANGLE_DEG = 20.0  # lines that meet more gently run along each other
@@ -122,9 +123,9 @@ def summarise_crossovers(table: pd.DataFrame, ids: list[str]) -> dict[str, Cross
 
     return {
         id: CrossoverSummary(
-            int(table[f"difference_{id}"].count()),
-            rms_us(f"difference_{id}"),
-            rms_us(f"levelled_{id}"),
+            count=int(table[f"difference_{id}"].count()),
+            rms_before_us=rms_us(f"difference_{id}"),
+            rms_after_us=rms_us(f"levelled_{id}"),
         )
         for id in ids
     }

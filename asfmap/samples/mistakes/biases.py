@@ -7,9 +7,10 @@ import pandas as pd
 
 from asfmap.errors import name_some
 from asfmap.findings import Code, Severity, warn
+from asfmap.results.of_surveys import TrackBias
 from asfmap.samples.epochs import Epochs
 from asfmap.samples.joint.levelling import SeriesErrors
-from asfmap.samples.statistics import TrackBias, json_number
+from asfmap.samples.statistics import json_number
 from asfmap.units import NOTICEABLE_US
 
 _SIGNIFICANT_SIGMAS = 3.5
@@ -38,8 +39,8 @@ def judge_biases(
     return {
         id: {
             names[code]: TrackBias(
-                json_number(bias_us[k, code]),
-                json_number(sigma_us[k, code]),
+                bias_us=json_number(bias_us[k, code]),
+                error_us=json_number(sigma_us[k, code]),
                 significant=bool(significant[k, code]),
                 removed=bool(significant[k, code] and removed),
             )

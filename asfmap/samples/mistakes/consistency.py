@@ -9,9 +9,9 @@ from asfmap.basis import Basis
 from asfmap.findings import Code, Severity, warn
 from asfmap.parallel import map_for
 from asfmap.physics.geodesy import wrap_longitude
+from asfmap.results.of_surveys import CrossoverSummary
 from asfmap.samples.arithmetic.navigation import offsets_m, path_m
 from asfmap.samples.epochs import Epochs, Flag, runs
-from asfmap.samples.statistics import CrossoverSummary
 from asfmap.units import MAD_TO_SIGMA
 
 _WINDOW = 15  # samples on each side of a step
@@ -85,11 +85,11 @@ def check_crossovers(epochs: Epochs, crossovers: dict[str, CrossoverSummary]) ->
     """Warn if lines disagree where they cross by more than noise and weather explain."""
     found = []
     for k, (id, summary) in enumerate(crossovers.items()):
-        if summary.count >= _LEAST_CROSSINGS and summary.rms_after_us:
+        if summary["count"] >= _LEAST_CROSSINGS and (after_us := summary["rms_after_us"]):
             series_us = epochs.asf_us[epochs.flags[:, k] == Flag.KEPT, k]
             noise_us = MAD_TO_SIGMA * np.median(np.abs(np.diff(series_us, 2))) / math.sqrt(6)
             limit_us = math.hypot(noise_us, _PASS_DIFFERENCE_US)
-            found.append((summary.rms_after_us / limit_us, id, summary.rms_after_us, limit_us))
+            found.append((after_us / limit_us, id, after_us, limit_us))
     ratio, id, rms_us, limit_us = max(found, default=(0.0, "", 0.0, 0.0))
     if ratio > 1:
         warn(

@@ -10,13 +10,14 @@ import numpy as np
 
 from asfmap.errors import name_files
 from asfmap.findings import Code, warn
+from asfmap.results.of_surveys import HeadingEstimate, LatencyEstimate
 from asfmap.samples.epochs import Epochs, Track
 from asfmap.samples.joint.effects import Effect
 from asfmap.samples.joint.heading import harmonics_us, heading_terms
 from asfmap.samples.joint.latency import LATENCY
 from asfmap.samples.joint.ship_motion import Motion
 from asfmap.samples.mistakes import clocks
-from asfmap.samples.statistics import HeadingEstimate, LatencyEstimate, json_number
+from asfmap.samples.statistics import json_number
 from asfmap.units import NOTICEABLE_US
 
 _SIGMAS = 4.5  # the fits' errors are themselves estimates, and there may be hundreds of tracks
@@ -54,10 +55,10 @@ def _judge_latency(motion: Motion, epochs: Epochs) -> tuple[dict[str, LatencyEst
         disagrees = _is_real_latency(motion, off_s, error_s)
         setting_s = track.entry.latency_s
         estimates[track.name] = LatencyEstimate(
-            setting_s,
-            json_number(setting_s + off_s, 2),
-            json_number(error_s, 2),
-            disagrees,
+            setting_s=setting_s,
+            estimate_s=json_number(setting_s + off_s, 2),
+            error_s=json_number(error_s, 2),
+            disagrees=disagrees,
             can_tell=disagrees or error_s < _TELLING_LATENCY_S,
         )
         gps_ends = abs(abs(track.shift_s) - clocks.GPS_LEAD_S) <= clocks.SAME_ENDS_S
@@ -119,7 +120,7 @@ def _judge_heading(
         return {}
     present = heading.is_confirmed and not _outweighs(motion.latency, heading)
     # The warning of a latency names the heading error already.
-    advise = not (removed or any(each.disagrees for each in latencies.values()))
+    advise = not (removed or any(each["disagrees"] for each in latencies.values()))
     estimates = {}
     for k in np.flatnonzero(epochs.kept.any(axis=0)).tolist():
         id, own = epochs.ids[k], heading_terms(heading, k)
@@ -141,13 +142,15 @@ def _describe_heading(own: Effect, *, significant: bool, removed: bool) -> Headi
     # The error of an amplitude is that of its two coefficients, along their own direction.
     along = np.hstack([np.diag(f(np.angle(terms_us))) for f in (np.cos, np.sin)])
     errors_us = np.sqrt(np.diag(along @ own.covariance @ along.T))
-    first, second = (
-        (
-            json_number(abs(term_us)),
-            json_number(error_us),
-            json_number(-np.angle(term_us, deg=True) / order, 0),
-        )
-        for order, term_us, error_us in zip((1, 2), terms_us, errors_us, strict=True)
+    peaks_deg = -np.angle(terms_us, deg=True) / [1, 2]
+    return HeadingEstimate(
+        significant=significant,
+        removed=removed and significant,
+        first_us=json_number(abs(terms_us[0])),
+        first_error_us=json_number(errors_us[0]),
+        first_peak_deg=json_number(peaks_deg[0], 0),
+        second_us=json_number(abs(terms_us[1])),
+        second_error_us=json_number(errors_us[1]),
+        second_peak_deg=json_number(peaks_deg[1], 0),
+        can_tell=significant or bool(own.errors.max() < _TELLING_HEADING_US),
     )
-    can_tell = significant or bool(own.errors.max() < _TELLING_HEADING_US)
-    return HeadingEstimate(significant, removed and significant, *first, *second, can_tell)

@@ -1,0 +1,37 @@
+"""Keys that several results have."""
+
+from typing import TypedDict
+
+
+class Message(TypedDict):
+    code: str
+    severity: str  # note, doubtful, unfit or error
+    message: str
+
+
+class Messages(TypedDict):
+    warnings: list[str]
+    messages: list[Message]
+
+
+class StoredVerdict(TypedDict):
+    status: str  # fit, doubtful or unfit
+    reasons: list[str]
+    codes: list[str]
+
+
+class Identity(TypedDict):
+    name: str
+    map_id: int
+    issue: int
+    date: str
+
+
+class DisturbanceFacts(TypedDict):
+    name: str
+    declared: bool
+    lat: float
+    lon: float
+    area_km2: float
+    passes: int
+    peak_ns: dict[str, float]
