@@ -1,14 +1,16 @@
 import logging
 import os
-from contextlib import suppress
+import pickle
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import scipy.linalg  # noqa: F401  (loads BLAS, so that the limit below finds it)
+from filelock import FileLock
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+import asfmap
 from asfmap.cli import main
 from asfmap.logs.positions.recognise import read_positions
 from asfmap.logs.table_format import TableFormat
@@ -16,7 +18,6 @@ from asfmap.logs.toa import read_toa
 
 threadpool_limits(1)  # the tests run side by side
 ROOT = Path(__file__).parent.parent
-SAMPLES = {}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -44,43 +45,56 @@ def surveys():
     return ROOT / "surveys"
 
 
-def mapped_once(name, tmp_path_factory):
-    """An example's outputs. The test processes share them, if one has made them already."""
-    import asfmap
-
+@pytest.fixture(scope="session")
+def once(tmp_path_factory):
+    """`once(name, make)` is `make(folder)`, computed by one of the test processes for them all."""
     base = tmp_path_factory.getbasetemp()
-    kept = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / f"{name}-map" / name
-    if not kept.exists():
-        out = tmp_path_factory.mktemp("own") / name
-        asfmap.make_map(ROOT / "surveys" / name, out=out, margin="12km")
-        with suppress(OSError):  # the other process was quicker
-            out.parent.rename(kept.parent)
-    return kept
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def once(name, make):
+        folder, kept = base / "once" / name, base / "once" / f"{name}.pickle"
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{kept}.lock"):
+            if not kept.exists():
+                kept.write_bytes(pickle.dumps(make(folder)))
+        return pickle.loads(kept.read_bytes())
+
+    return once
 
 
 @pytest.fixture(scope="session")
-def incheon_folder(tmp_path_factory):
+def samples_of(once, surveys):
+    """The `SampleSet` of an example, by its name."""
+    return lambda name: once(f"{name}-samples", lambda _: asfmap.make_samples(surveys / name))
+
+
+def mapped(samples, folder):
+    asfmap.make_map(samples, out=folder, margin="12km")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def incheon_folder(once, samples_of):
     """The example's outputs, with default settings and a 12 km margin. Do not change them."""
-    return mapped_once("incheon", tmp_path_factory)
+    return once("incheon", lambda folder: mapped(samples_of("incheon"), folder))
 
 
 @pytest.fixture(scope="session")
-def asan_folder(tmp_path_factory):
+def asan_folder(once, samples_of):
     """The same of the second example."""
-    return mapped_once("asan", tmp_path_factory)
+    return once("asan", lambda folder: mapped(samples_of("asan"), folder))
 
 
-@pytest.fixture
-def same_samples(monkeypatch):
-    """Make each survey's samples once, for tests that only vary how they are gridded."""
-    from asfmap.samples.pipeline import build_samples
+@pytest.fixture(scope="session")
+def example_folder(once):
+    """What `asfmap init --example` writes, with its outputs in ``map``. Do not change it."""
 
-    def remembered(survey):
-        if survey.file.source not in SAMPLES:
-            SAMPLES[survey.file.source] = build_samples(survey)
-        return SAMPLES[survey.file.source]
+    def make(folder):
+        asfmap.init(folder, example=True)
+        asfmap.make_map(folder, out=folder / "map", report=False)
+        return folder
 
-    monkeypatch.setattr("asfmap.jobs.make_map.build_samples", remembered)
+    return once("example", make)
 
 
 @pytest.fixture(scope="session")

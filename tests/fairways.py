@@ -147,3 +147,23 @@ class Campaign:
         truth = pd.DataFrame({"lat": lat, "lon": lon, "zone": zone})
         truth[["asf_A", "asf_B", "asf_C"]] = sim.truth(lat, lon)
         return truth
+
+
+class _Tidy(Campaign):
+    """One to three outings on parallel lines, most with ties. The only error is the noise."""
+
+    def _lines(self):
+        width_m, height_m = self.random.uniform([5000, 3700], [10_000, 6000])
+        lines = lawnmower(width_m, height_m, self.random.choice([600, 800, 1200])).reshape(-1, 2, 2)
+        routes = [part.reshape(-1, 2) for part in np.array_split(lines, self.random.integers(1, 4))]
+        ties = lawnmower(1.1 * height_m, 0.7 * width_m, 0.35 * width_m, north_south=True)
+        return routes + [ties] * (self.random.random() < 0.7)
+
+    def sail(self, name, route, day):
+        toa = self.sim.sail(name, route, interval_s=INTERVAL_S).toa
+        for column, noise_us in zip(TOAS, self.noise_us, strict=True):
+            toa[column] += wander(self.random, len(toa), noise_us, 5 / INTERVAL_S)
+
+
+def tidy_campaign(seed):
+    return _Tidy(seed, clock=False, lines=True)

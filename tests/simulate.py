@@ -10,8 +10,6 @@ sim.truth(lat, lon)  # the spatial ASF, a column per transmitter
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import reduce
-from operator import xor
 from pathlib import Path
 
 import numpy as np
@@ -236,6 +234,7 @@ def write_nmea(fixes, path):
     """GGA for every fix, ZDA every minute, and HDT where there is a heading."""
     bodies, minute = [], None
     stamps = np.datetime_as_string(fixes.time.to_numpy(), "ms").tolist()
+    has_heading = "heading_deg" in fixes
     for stamp, fix in zip(stamps, fixes.drop(columns="time").itertuples(), strict=True):
         clock = stamp[11:].replace(":", "")
         if stamp[:16] != minute:
@@ -243,9 +242,11 @@ def write_nmea(fixes, path):
             bodies.append(f"GPZDA,{clock},{stamp[8:10]},{stamp[5:7]},{stamp[:4]},00,00")
         place = f"{_angle(fix.lat, 2, 'NS')},{_angle(fix.lon, 3, 'EW')}"
         bodies.append(f"GPGGA,{clock},{place},{fix.quality},12,0.8,5.0,M,20.0,M,,")
-        if "heading_deg" in fixes:
+        if has_heading:
             bodies.append(f"GPHDT,{fix.heading_deg:.3f},T")
-    path.write_text("".join(f"${b}*{reduce(xor, b.encode()):02X}\n" for b in bodies))
+    padded = np.array(bodies, "S").reshape(-1, 1).view(np.uint8)
+    checksums = np.bitwise_xor.reduce(padded, axis=1).tolist()
+    path.write_text("".join(map("${}*{:02X}\n".format, bodies, checksums)))
 
 
 def _angle(degrees, width, signs):

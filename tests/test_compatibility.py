@@ -80,6 +80,7 @@ def test_the_functions(folder):
     assert isinstance(refused.value, asfmap.AsfmapError) and isinstance(refused.value, ValueError)
 
 
+@pytest.mark.slow
 def test_the_commands(folder, run):
     def command(line, status=0):
         result = run(*line.split())

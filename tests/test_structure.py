@@ -64,11 +64,37 @@ def test_a_limit_comes_back_whole_from_a_cluster():
         raise pickle.loads(pickle.dumps(raised.value))
 
 
-def test_a_type_checker_sees_the_public_functions(tmp_path):
+def test_a_constant_with_a_unit_has_one_value():
+    names = [
+        name.id.lstrip("_")
+        for tree in MODULES.values()
+        for node in tree.body
+        if isinstance(node, ast.Assign)
+        for name in ast.walk(node.targets[0])
+        if isinstance(name, ast.Name) and re.fullmatch("[A-Z_]+_(US|NS|M|S|DEG)", name.id)
+    ]
+    assert "NOTICEABLE_US" in names and repeated(names) == []
+
+
+def test_only_one_module_stores_a_sigma_in_a_map():
+    stored = {
+        str(path)
+        for path, tree in MODULES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.keyword) and node.arg in ("sigma", "common_sigma")
+    }
+    assert stored == {"maps/sigma.py"}
+
+
+def test_a_type_checker_sees_the_public_functions_and_their_results(tmp_path):
     names = "\n".join(f"reveal_type(asfmap.{name})" for name in asfmap.__all__)
+    mistakes = 'asfmap.make_map("x", spacng=1)\nasfmap.mak_map\nasfmap.check("x")["problem"]'
     script = tmp_path / "script.py"
-    script.write_text(f'import asfmap\nasfmap.make_map("x", spacng=1)\nasfmap.mak_map\n{names}\n')
-    command = [sys.executable, "-m", "mypy", script]
+    script.write_text(f"import asfmap\n{mistakes}\n{names}\n")
+    # Without the libraries' own types it takes seconds, and not a minute.
+    quick = ["--no-site-packages", "--follow-imports=silent", "--cache-dir", tmp_path]
+    command = [sys.executable, "-m", "mypy", *quick, script]
     said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     assert 'Unexpected keyword argument "spacng"' in said and 'no attribute "mak_map"' in said
+    assert 'has no key "problem"' in said
     assert said.count('Revealed type is "def (') == len(asfmap.__all__)

@@ -14,7 +14,7 @@ from asfmap.samples.mistakes.consistency import UNFIT_RATIO
 
 # What the ASF may do between lines, unseen by either: close behind a hilly coast, half of this.
 _UNSEEN_US_PER_M, _UNSEEN_REACH_M = 25e-6, 10_000.0
-_NOISE_SIGMAS, _LINE_ERROR_US = 3.0, 0.01
+_NOISE_SIGMAS, _LINE_WEATHER_US = 3.0, 0.01
 _PROBES, _NEIGHBOURS = 2000, 64
 _INLAND_M = 300.0  # the coastline may be this far off, and harbour basins are this wide
 _OVER_LAND, _ALL_ON_LAND = 0.1, 0.9  # shares of the samples
@@ -33,7 +33,9 @@ def check_held_out(layers: dict[str, Layer]) -> None:
         if len(checked):
             probes = checked[:: 1 + len(checked) // _PROBES]
             unseen_us = _UNSEEN_US_PER_M * np.minimum(_gaps_m(blocks, probes), _UNSEEN_REACH_M)
-            noise_us2 = _NOISE_SIGMAS**2 * np.median(blocks.noise_us2[checked]) + _LINE_ERROR_US**2
+            noise_us2 = (
+                _NOISE_SIGMAS**2 * np.median(blocks.noise_us2[checked]) + _LINE_WEATHER_US**2
+            )
             limit_us = math.sqrt(noise_us2 + np.mean(unseen_us**2))
             rms_us = math.sqrt(np.mean(error_us[checked] ** 2))
             worst = checked[np.abs(error_us[checked]).argmax()]

@@ -17,7 +17,7 @@ _LEAST_SCALE = 0.3  # of the ground-wave model: no ground is better than about 3
 
 
 @dataclass(frozen=True)
-class Trial:
+class DriftTrial:
     """What some tiles say of one transmitter's model."""
 
     is_rejected: bool
@@ -25,7 +25,9 @@ class Trial:
     solutions: dict[int, Solution]  # of those tiles by index, if their nodes were solved too
 
 
-def try_models(tilings: dict[str, Tiling], run: Run, final: Collection[str]) -> dict[str, Trial]:
+def try_models(
+    tilings: dict[str, Tiling], run: Run, final: Collection[str]
+) -> dict[str, DriftTrial]:
     """Try each model. One that is `final` will not change, so its tiles are solved in full."""
     chosen = {id: _spread(tiling) for id, tiling in tilings.items()}
     tiles = {id: [tilings[id].tiles[index] for index in chosen[id]] for id in chosen}
@@ -40,7 +42,7 @@ def try_models(tilings: dict[str, Tiling], run: Run, final: Collection[str]) -> 
     for id, own in tiles.items():
         solutions = list(itertools.islice(solved, len(own)))
         group = tilings[id].blocks.group[np.concatenate([tile.own for tile in own])]
-        trials[id] = Trial(
+        trials[id] = DriftTrial(
             _rejects_groundwave(group, HeldOut.joined(each.held_out for each in solutions)),
             mean_coefficients(own, [each.coefficients for each in solutions]),
             dict(zip(chosen[id], solutions, strict=True)) if id in final else {},

@@ -51,9 +51,9 @@ def read_samples_table(
     values = [name for name in table if name.startswith("asf_")]
     flags = [name for name in table if name.startswith("flag_") and f"asf_{name[5:]}" in values]
     sigmas = [name for name in table if name.startswith((CLOCK_SIGMA, BIAS_SIGMA))]
-    words = ["track", *flags, *(name for name in (VERDICT, RECORD) if name in table)]
-    texts = {name: table[name].fillna("").astype(str) for name in words}
-    columns = ["time", "lat", "lon", *values, *sigmas, *words]
+    words = [*flags, *(name for name in (VERDICT, RECORD) if name in table)]
+    texts = {name: table[name].fillna("").astype(str) for name in ["track", *words]}
+    columns = ["time", "track", "lat", "lon", *values, *sigmas, *words]
     if "quality" in table:
         table["quality"] = table["quality"].astype(QUALITIES).fillna("unknown")
         columns.append("quality")

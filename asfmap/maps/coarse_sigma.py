@@ -10,7 +10,6 @@ from asfmap.maps.quadrature import Quadrature
 
 _SIGMA_ROUNDS = 6  # the nodes' sigmas change by a few percent after this many
 _TINY = 1e-30  # keeps a division by no weight, or by a sigma of zero, finite
-_MEAN_ROUNDING_UP = 0.09  # half of one of the four sigma classes in an octave
 
 
 def coarse_sigma_us(
@@ -85,6 +84,4 @@ def _coverage_scale(
     bound_us, spread_us = 1.96 * scales[:, None] * new_sigma_us[some], old_sigma_us[some] + _TINY
     low, high = ((sign * bound_us - loss_us[some]) / spread_us for sign in (-1, 1))
     coverage = np.average(ndtr(high) - ndtr(low), axis=1, weights=weight[some])
-    # A file rounds sigma up, which already pays for part of the loss. The old sigma is not cut.
-    loss_share = weight @ loss_us**2 / (weight @ (loss_us**2 + old_sigma_us**2) + _TINY)
-    return float(np.interp(0.95, coverage, scales) / (1 + _MEAN_ROUNDING_UP * loss_share))
+    return float(np.interp(0.95, coverage, scales))

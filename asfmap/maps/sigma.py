@@ -35,7 +35,7 @@ _BOTH_SIDES, _ONE_SIDE = 1.96, 1.645  # sigmas that hold 95% of a normal distrib
 _SHARED_SLOW = 2 / 3
 # A level's uncertainty changes slowly. It is averaged in cells, a node takes the mean of the
 # nearest few, and only so many nodes along a side are computed.
-_LEVEL_CELL_M, _NEAREST_CELLS, _LEVEL_NODES = 500.0, 8, 150
+_LEVEL_CELL_M, _NEAREST_CELLS, _LEVEL_NODES = 500.0, 32, 150
 
 Parts = dict[str, np.ndarray | float]  # variances in µs², by name
 

@@ -30,10 +30,10 @@ _MAX_STEP_NS = 200  # 60 m of range: past this a map is of no use
 _LEAST_LOSS_STEPS = 0.15  # interpolated rounding loses 2/3 of a step / √12, or 0.19, as a rule
 # In units of the error before rounding. Finer steps gain nothing, and wider ones double it.
 _USEFUL_STEPS = (0.1, 9.0)
-# In a bundle a margin may add no more than this, which is 30 cm. A .asfm file's sigma includes the
-# survey ship's clock, so 2% of it can be much of the error that moves a fix.
-_SLIGHT_NS = 1.0
-_MARGIN_PRICE = 1.02  # margin may raise the expected error in surveyed water by this factor
+# The price of a margin. It may add this error to surveyed water, in squares, which is 30 cm. In a
+# single file it may also raise the error by this factor. That is not so in a bundle: a .asfm file's
+# sigma includes the survey ship's clock, so 2% of it can be much of the error that moves a fix.
+_SLIGHT_NS, _MARGIN_PRICE = 1.0, 1.02
 # A grid with more values than this to a byte fits only at a step so wide that it is flat.
 _MAX_VALUES_PER_BYTE = 8
 
@@ -68,10 +68,11 @@ def offers(dataset: xr.Dataset, whole_bytes: int, max_bytes: int) -> list[Offer]
     whole = Offer(whole_bytes, math.hypot(sigma_ns, rounding_ns))
     ladder: list[Offer] = []
     for offer in sorted([whole, *search.offers()], key=lambda each: (each.size, each.error_ns)):
-        is_near_best = offer.error_ns <= _MARGIN_PRICE * whole.error_ns
+        is_last = offer.error_ns <= math.hypot(whole.error_ns, _SLIGHT_NS)
+        is_near_best = is_last or offer.error_ns <= _MARGIN_PRICE * whole.error_ns
         if not ladder or offer.error_ns < ladder[-1].error_ns:
             ladder.append(replace(offer, is_near_best=is_near_best))
-        if is_near_best and offer.error_ns <= math.hypot(whole.error_ns, _SLIGHT_NS):
+        if is_last:
             break
     return ladder
 
@@ -87,8 +88,8 @@ def fit_budget(
     """Choose whichever of spacing and step is not given, and the margin.
 
     The surveyed water alone sets the least error that the budget allows. The margin is then the
-    widest that keeps the error within 2% of that. The search starts from an offer that is `known`
-    to fit, if there is one.
+    widest that is worth its price. The search starts from an offer that is `known` to fit, if there
+    is one.
     """
     search = _Search(dataset, max_bytes, spacing_m, step_ns)
     whole = coarsen(dataset, spacing_m) if spacing_m else dataset
@@ -105,10 +106,9 @@ def fit_budget(
         )
     best = search.take(known) if known else smallest
     best = search.most_accurate(0.0, best.loss_ns) or best
-    sigma_ns = search.measure.own_sigma_ns
-    limit_ns = math.sqrt((_MARGIN_PRICE * math.hypot(sigma_ns, best.loss_ns)) ** 2 - sigma_ns**2)
-    if known:
-        limit_ns = min(limit_ns, math.hypot(best.loss_ns, _SLIGHT_NS))
+    error_ns = math.hypot(search.measure.own_sigma_ns, best.loss_ns)
+    price_ns = 0.0 if known else error_ns * math.sqrt(_MARGIN_PRICE**2 - 1)
+    limit_ns = math.hypot(best.loss_ns, max(price_ns, _SLIGHT_NS))
     # More water in the same bytes never allows a finer spacing. The 1% is for cropping.
     margins_m, finest_m = search.margins_m(), 0.99 * grid_of(best.dataset).spacing_m
     while margins_m:  # a bisection

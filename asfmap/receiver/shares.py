@@ -25,17 +25,17 @@ def share_budget(members: Sequence[Member], max_bytes: int) -> list[Choice | Non
             f"bundle that holds it takes {least + max_bytes - room} bytes.",
             Limit.TOO_FEW_BYTES,
         )
-    taken = climb(ladders, room)
+    reached = climb(ladders, room)
     # What is left buys margins. The smallest map goes first, and hands on what it does not use.
-    spare = room - sum(offer.size for offer in taken)
-    wants = [size - offer.size for size, offer in zip(whole, taken, strict=True)]
+    spare = room - sum(offer.size for offer in reached)
+    wants = [size - offer.size for size, offer in zip(whole, reached, strict=True)]
     for done, number in enumerate(sorted(range(len(members)), key=wants.__getitem__)):
-        size, share = whole[number], taken[number].size + spare // (len(members) - done)
+        size, share = whole[number], reached[number].size + spare // (len(members) - done)
         if size > share:
             log.info("Fitting %s into %d bytes", members[number].dataset.attrs["name"], share)
-            choice = fit_budget(members[number].dataset, share, known=taken[number])
+            choice = fit_budget(members[number].dataset, share, known=reached[number])
             chosen[number], size = choice, len(choice.data)
-        spare -= size - taken[number].size
+        spare -= size - reached[number].size
     return chosen
 
 

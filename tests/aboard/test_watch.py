@@ -15,7 +15,7 @@ import pytest
 import asfmap
 from asfmap.jobs.live_map import LiveMapper
 from asfmap.jobs.watch import Watcher
-from asfmap.physics import radials
+from asfmap.physics.radials import Fan
 from tests.replay import aboard, with_cells, with_quality
 from tests.report.browser import Page, open_in_chromium
 from tests.simulate import GEOD
@@ -137,6 +137,7 @@ def test_no_fault_ends_the_watch(ship, no_map, monkeypatch):
     assert ship.sail(30) == [] and ship.state["notes"] == []
 
 
+@pytest.mark.slow
 def test_the_last_update_agrees_with_the_map_of_the_same_files(ship, monkeypatch, tmp_path):
     ship.sail(1500)
     ship.sail(400, gnss=with_quality(1))
@@ -151,12 +152,8 @@ def test_the_last_update_agrees_with_the_map_of_the_same_files(ship, monkeypatch
         lost = fixes[(fixes.time - fixes.time[0]).dt.seconds.between(start_s, start_s + 400)]
         assert gap["length_m"] == pytest.approx(GEOD.line_length(lost.lon, lost.lat), abs=150)
 
-    solved, tabulate = [], radials._tabulate
-    monkeypatch.setattr(
-        radials,
-        "_tabulate",
-        lambda fan, *rest: solved.append(len(fan.radials)) or tabulate(fan, *rest),
-    )
+    solved, places = [], Fan.places
+    monkeypatch.setattr(Fan, "places", lambda fan: solved.append(len(fan.radials)) or places(fan))
     ship.sail(30)
     ship.map()
     again = sum(solved)
@@ -187,6 +184,7 @@ def test_the_last_update_agrees_with_the_map_of_the_same_files(ship, monkeypatch
     np.testing.assert_allclose(np.c_[route.y, route.x], [line["start"], line["end"]], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_once_and_the_page_in_chromium(ship, run, tmp_path):
     file = ship.folder / "survey.toml"
     hostile = "</title><script>x</script> 인천"

@@ -35,8 +35,12 @@ def harbour(number, **keys):
 
 
 @pytest.fixture(scope="module")
-def bundle(tmp_path_factory):
-    folder, maps = tmp_path_factory.mktemp("coast"), []
+def bundle(once):
+    return once("coast", write_bundle)
+
+
+def write_bundle(folder):
+    maps = []
     for number, east_m in HARBOURS_M.items():
         sim = harbour(number, keys={"name": f"<i>harbour {number}", "map_id": 10 * number})
         sim.sail("day", lawnmower(8000, 4000, 1000, centre=(east_m, 0)), interval_s=2)

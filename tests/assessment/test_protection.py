@@ -32,7 +32,9 @@ def test_the_service_sets_every_limit(tmp_path):
         sim = Simulation(30, -40, noise_us=0.01, keys={"service": service})
         sim.sail("day", lawnmower(3000, 2000, 500), interval_s=4)
         out = tmp_path / name
-        dataset = asfmap.make_map(sim.write(tmp_path), out=out, drift="linear")
+        dataset = asfmap.make_map(
+            sim.write(tmp_path), out=out, drift="linear", report=bool(service)
+        )
         sim.keys = {}  # the voyage takes the map's
         assessed = asfmap.assess(out, sim.write(tmp_path))
         results[name] = (

@@ -6,6 +6,7 @@ import pytest
 
 import asfmap
 from tests.fields import lines, table
+from tests.samples.screened import screened
 from tests.simulate import Simulation, lawnmower, write_table
 
 TOAS = ["toa_A", "toa_B", "toa_C"]
@@ -47,7 +48,7 @@ def test_other_fill_values(tmp_path, fill, rows):
     samples = table(*lines(3000, 3000, 500)[:2])[:850]
     rows = [row for row in rows if row < len(samples)]
     samples.loc[rows, "asf_A"] = fill
-    found = asfmap.read_samples(write_table(samples, tmp_path / "s.csv"))
+    found = screened(write_table(samples, tmp_path / "s.csv")).table
     assert flagged(found.flag_A) == {"fill_value": rows}
 
 
@@ -55,7 +56,7 @@ def test_a_real_asf_of_zero_is_no_fill_value(tmp_path):
     samples = table(*lines(3000, 3000, 500), field=lambda east, north: 0 * east, noise_us=0.003)
     samples["asf_A"] = samples.asf_A.round(3)
     assert (samples.asf_A == 0).sum() > 50
-    assert flagged(asfmap.read_samples(write_table(samples, tmp_path / "s.csv")).flag_A) == {}
+    assert flagged(screened(write_table(samples, tmp_path / "s.csv")).table.flag_A) == {}
 
 
 def test_fill_values_in_the_logs_of_ship_and_station(sim, tmp_path):
@@ -84,7 +85,7 @@ def test_other_frozen_values(sim, tmp_path):
     assert found["reference"]["B"]["flags"]["frozen"] == 60
     samples = table(*lines(3000, 3000, 500))
     samples.loc[10:39, "asf_A"] = samples.asf_A[10]
-    assert flagged(asfmap.read_samples(write_table(samples, tmp_path / "s.csv")).flag_A) == {
+    assert flagged(screened(write_table(samples, tmp_path / "s.csv")).table.flag_A) == {
         "frozen": list(range(10, 40))
     }
 
@@ -120,7 +121,7 @@ def test_the_case_of_a_stray_position(cases):
 def test_other_stray_positions(tmp_path, rows, column, change):
     samples = table(*lines(3000, 3000, 500)[:2])
     samples.loc[rows, column] += change
-    assert flagged(asfmap.read_samples(write_table(samples, tmp_path / "s.csv")).flag_A) == {
+    assert flagged(screened(write_table(samples, tmp_path / "s.csv")).table.flag_A) == {
         "stray_position": rows
     }
 
@@ -131,7 +132,7 @@ def test_a_small_second_harbour_and_lines_sailed_one_way_are_no_strays(tmp_path,
     samples = pd.concat([table(east.ravel(), north.ravel()), table(east[0, :40] + 100e3, 0)])
     samples = samples.sample(frac=1, random_state=0) if shuffled else samples
     assert "stray_position" not in set(
-        asfmap.read_samples(write_table(samples, tmp_path / "s.csv")).flag_A
+        screened(write_table(samples, tmp_path / "s.csv")).table.flag_A
     )
 
 

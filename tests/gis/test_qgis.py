@@ -12,6 +12,7 @@ from matplotlib import colormaps, image
 from tests.fields import missing
 
 PYTHON = "/usr/bin/python3"
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

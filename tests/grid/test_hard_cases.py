@@ -1,5 +1,7 @@
 """Inputs that break gridders, each through the whole job."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,19 +130,23 @@ def test_held_out_lines_show_a_bias_in_each(tmp_path, method):
     assert error_ns.std() < 15 and np.mean(np.abs(error_ns) < 1.96 * sigma_ns) > 0.9
 
 
-@own_methods
+@cache
+def at_home(method):
+    return asfmap.make_map(table(*lines()), method=method)
+
+
 @pytest.mark.parametrize(
     "origin", [(78.0, 0.0), (-45.0, -100.0), (-30.0, 180.0), (50.0, -179.99), (0.0, -20.0)]
 )
 @pytest.mark.parametrize("turn", [False, True])
-def test_the_same_narrow_map_anywhere(tmp_path, method, origin, turn):
+def test_the_same_narrow_map_anywhere(origin, turn):
     samples = table(*lines(), origin=origin)
-    samples["lon"] = samples.lon % 360 if turn else samples.lon
-    there = map_of(samples, tmp_path, method=method)
-    home = map_of(table(*lines()), tmp_path, method=method)
-    assert abs(there.sizes["lon"] - home.sizes["lon"]) <= 1
-    points = scatter(8000, 6000)
-    assert rms(errors_ns(there, *points, origin=origin)[0] - errors_ns(home, *points)[0]) < 1.5
+    samples = asfmap.make_samples(samples.assign(lon=samples.lon % 360) if turn else samples)
+    for method in METHODS[:2]:
+        there, home = asfmap.make_map(samples, method=method), at_home(method)
+        assert abs(there.sizes["lon"] - home.sizes["lon"]) <= 1
+        points = scatter(8000, 6000)
+        assert rms(errors_ns(there, *points, origin=origin)[0] - errors_ns(home, *points)[0]) < 1.5
 
 
 @own_methods

@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,20 +19,21 @@ from tests.fields import differential, errors_and_sigmas_ns, honest_errors_ns, r
 
 
 @pytest.fixture(scope="module")
-def campaigns(tmp_path_factory):
-    folders = {name: tmp_path_factory.mktemp(name) for name in ("harwich", "seto", "maine", "kiel")}
-    return [
-        (folder, write_survey(name, 5, folder, on_fairways=number % 2, hilly=number > 1))
-        for number, (name, folder) in enumerate(folders.items())
-    ]
+def campaigns(once):
+    def make(name, number, folder):
+        truth = write_survey(name, 5, folder, on_fairways=number % 2, hilly=number > 1)
+        return asfmap.make_samples(folder), truth
+
+    names = ("harwich", "seto", "maine", "kiel")
+    return [once(name, partial(make, name, number)) for number, name in enumerate(names)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "pykrige"}, {"spacing": "5km"}], ids=str)
-@pytest.mark.usefixtures("same_samples")
 def test_sigma_is_honest_at_other_harbours(campaigns, options):
     found = [
-        errors_and_sigmas_ns(asfmap.make_map(folder, margin="11km", **options), truth, "beyond")
-        for folder, truth in campaigns
+        errors_and_sigmas_ns(asfmap.make_map(samples, margin="11km", **options), truth, "beyond")
+        for samples, truth in campaigns
     ]
     errors, sigmas = map(np.concatenate, zip(*found, strict=True))
     sizes = np.abs(errors) / sigmas
@@ -41,18 +43,26 @@ def test_sigma_is_honest_at_other_harbours(campaigns, options):
     assert 0.9 <= np.mean(sizes <= 1.96) <= 0.99 and np.mean(sizes > 4) <= 0.005
 
 
-@pytest.mark.parametrize(("keys", "limit_ns"), [("", 25), ('elevation = "elevation.tif"', 20)])
-def test_asan(surveys, tmp_path, warned, keys, limit_ns):
+def assert_honest_at_asan(map, surveys, limit_ns):
+    truth = pd.read_csv(surveys / "asan-truth.csv.gz")
+    assert differential(honest_errors_ns(map, truth, "beyond")) <= limit_ns
+    assert differential(honest_errors_ns(map, truth, "surveyed")) <= 3.1
+
+
+def test_asan(asan_folder, surveys):
+    assert_honest_at_asan(asan_folder, surveys, 25)
+
+
+@pytest.mark.slow
+def test_asan_with_its_elevation(surveys, tmp_path, warned):
     folder = shutil.copytree(surveys / "asan", tmp_path / "asan")
     with (folder / "survey.toml").open("a") as file:
-        file.write(f"\n[ground]\n{keys}\n")
-    dataset = asfmap.make_map(folder, margin="12km")
-    truth = pd.read_csv(surveys / "asan-truth.csv.gz")
-    assert differential(honest_errors_ns(dataset, truth, "beyond")) <= limit_ns
-    assert differential(honest_errors_ns(dataset, truth, "surveyed")) <= 3.1
+        file.write('\n[ground]\nelevation = "elevation.tif"\n')
+    assert_honest_at_asan(asfmap.make_map(folder, margin="12km"), surveys, 20)
     assert "elevation" not in warned()
 
 
+@pytest.mark.slow
 def test_heights_in_feet_are_told_and_do_not_cost_the_model(surveys, tmp_path, warned):
     folder = shutil.copytree(surveys / "asan", tmp_path / "asan")
     with rasterio.open(folder / "elevation.tif", "r+") as file:
@@ -84,9 +94,9 @@ def test_sigma_and_the_plan_know_where_land_is(tmp_path):
     assert max(first["start"][1], first["end"][1]) < 126.975
 
 
-def test_no_planned_line_crosses_songdo(surveys):
+def test_no_planned_line_crosses_songdo(samples_of):
     box = Box(126.56, 37.34, 126.68, 37.42)
-    plan = asfmap.plan(asfmap.make_map(surveys / "incheon", area=tuple(box)), length="150km")
+    plan = asfmap.plan(asfmap.make_map(samples_of("incheon"), area=tuple(box)), length="150km")
     lines = [shapely.LineString([line["start"][::-1], line["end"][::-1]]) for line in plan["lines"]]
     land = shapely.union_all(Coastline().land(Box(126.5, 37.3, 126.75, 37.5)))
     assert len(lines) > 15 and not shapely.intersects(land, lines).any()

@@ -68,6 +68,7 @@ def test_the_voyage_under_the_bridge(asan, surveys, tmp_path, name):
         assert inside["predicted_p95_m"] == pytest.approx(inside["p95_m"], rel=0.25)
 
 
+@pytest.mark.slow
 def test_seeded_campaigns_get_honest_sigmas_and_no_false_advice(tmp_path):
     covered, moving, advised = [], [], 0
     for seed in SEEDS:
@@ -86,6 +87,7 @@ def test_seeded_campaigns_get_honest_sigmas_and_no_false_advice(tmp_path):
     assert advised <= 1 and pooled.min() >= 0.9 and pooled.max() <= 0.98 and max(moving) < 3.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_true_heading_error_is_found_despite_the_clock(tmp_path, order):
     campaign = Campaign(

@@ -61,6 +61,10 @@ def survey(folder, land=None, ground=""):
     return folder
 
 
+def samples_among(folder, land):
+    return asfmap.make_samples(survey(folder, land))
+
+
 def zones(dataset):
     east, north = scatter(30_000, 30_000, 4000)
     water = np.all([np.hypot(east - e, north - n) > r + 500 for e, n, r, _ in ISLANDS], axis=0)
@@ -75,10 +79,10 @@ def zones(dataset):
 
 
 @pytest.mark.parametrize("method", ["kriging", "bilinear"])
-def test_the_model_helps_beyond_the_survey(tmp_path, method):
-    folder = survey(tmp_path, islands().to_crs("EPSG:32624"))
+def test_the_model_helps_beyond_the_survey(once, method):
+    samples = once("islands", lambda folder: samples_among(folder, islands().to_crs("EPSG:32624")))
     with_model, without = (
-        zones(asfmap.make_map(folder, margin="9km", method=method, drift=drift))
+        zones(asfmap.make_map(samples, margin="9km", method=method, drift=drift))
         for drift in ("auto", "linear")
     )
     print("own coast", method, with_model, without)
@@ -88,10 +92,10 @@ def test_the_model_helps_beyond_the_survey(tmp_path, method):
 
 @pytest.mark.parametrize("method", ["kriging", "bilinear"])
 @pytest.mark.parametrize("shift_m", [(9000, -3000), (4000, 4500)])
-def test_a_wrong_coast_is_rejected_and_does_no_harm(tmp_path, caplog, method, shift_m):
-    folder = survey(tmp_path, islands(shift_m))
+def test_a_wrong_coast_is_rejected_and_does_no_harm(once, caplog, method, shift_m):
+    samples = once(f"islands-{shift_m[0]}", lambda folder: samples_among(folder, islands(shift_m)))
     auto, forced, without = (
-        asfmap.make_map(folder, margin="9km", method=method, drift=drift)
+        asfmap.make_map(samples, margin="9km", method=method, drift=drift)
         for drift in ("auto", "groundwave", "linear")
     )
     print("wrong coast", method, zones(auto), zones(forced), zones(without))

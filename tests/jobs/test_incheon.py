@@ -14,18 +14,18 @@ from tests.fields import honest_errors_ns, rms, score
 def test_kriging(incheon_folder, truth):
     dataset = asfmap.open_map(incheon_folder)
     error_ns, covered = score(dataset, truth, "surveyed")
-    assert error_ns <= 3.85 and 0.92 <= covered <= 0.985
+    assert error_ns <= 3.85 and 0.93 <= covered <= 0.98
     assert rms(honest_errors_ns(dataset, truth, "beyond")) <= 35
     assert set(dataset.drift.values) == {"groundwave"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "spacing", "limit_ns"),
     [("bilinear", 500, 5), ("pykrige", 500, 5.2), ("kriging", 5000, 20), ("bilinear", 5000, 20)],
 )
-@pytest.mark.usefixtures("same_samples")
-def test_other_settings(surveys, truth, method, spacing, limit_ns):
-    dataset = asfmap.make_map(surveys / "incheon", method=method, spacing=spacing, margin="12km")
+def test_other_settings(samples_of, truth, method, spacing, limit_ns):
+    dataset = asfmap.make_map(samples_of("incheon"), method=method, spacing=spacing, margin="12km")
     if (method, spacing) == ("bilinear", 500):  # its plate errs on the wide side
         assert score(dataset, truth, "beyond")[1] >= 0.9
     else:
@@ -34,6 +34,7 @@ def test_other_settings(surveys, truth, method, spacing, limit_ns):
     assert error_ns <= limit_ns and 0.92 <= covered <= 0.985
 
 
+@pytest.mark.slow
 def test_rio(shared):
     dataset = asfmap.make_map(shared / "fields" / "rio-train.csv", spacing="250m")
     held_out = pd.read_csv(shared / "fields" / "rio-held-out.csv").assign(zone="lines")
@@ -53,6 +54,7 @@ def test_the_voyage(incheon_folder, surveys, name):
         assert result["beyond"]["p95_m"] <= 1.25 * result["beyond"]["predicted_p95_m"]
 
 
+@pytest.mark.slow
 def test_a_biased_outing_is_named_and_levelled(incheon_folder, surveys, truth, tmp_path):
     folder = shutil.copytree(surveys / "incheon", tmp_path / "survey")
     log = pd.read_csv(folder / "loran-day2.csv.gz")
@@ -84,11 +86,12 @@ def test_the_summary_accounts_for_every_sample(incheon_folder):
     assert np.less(summary["coverage"]["service_km2"], summary["coverage"]["mapped_km2"])
 
 
-def test_planned_lines_beat_random_ones(surveys, truth, tmp_path):
+@pytest.mark.slow
+def test_planned_lines_beat_random_ones(samples_of, truth, tmp_path):
     """Lines are removed, and new ones sailed over the truth with the survey's noise."""
     from scipy.interpolate import LinearNDInterpolator
 
-    samples = asfmap.read_samples(surveys / "incheon")
+    samples = samples_of("incheon").table
     samples = samples[samples.flag_9930M == ""][["track", "lat", "lon", "asf_9930M"]].astype(
         {"track": str}
     )

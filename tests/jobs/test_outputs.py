@@ -1,12 +1,16 @@
 """The output folder: every format agrees, and nothing is ever lost."""
 
 import io
+import itertools
 import json
+import multiprocessing
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -18,6 +22,7 @@ import shapely
 import xarray as xr
 
 import asfmap
+from asfmap.cli import main
 from asfmap.storage.staging import staging
 from tests.fields import content, lines, needs, place, table
 
@@ -30,6 +35,47 @@ def samples(tmp_path):
     return tmp_path / "s.csv"
 
 
+@pytest.fixture
+def out(once, samples, tmp_path):
+    """A folder with the outputs of an earlier run."""
+
+    def make(folder):
+        asfmap.make_map(samples, out=folder, report=False)
+        return folder
+
+    return shutil.copytree(once("earlier-run", make), tmp_path / "out")
+
+
+@pytest.fixture(scope="module")
+def processes():
+    """It starts processes that have imported the libraries, which takes longer than their work."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__, "asfmap.jobs.make_map", "asfmap.report.pages"])
+    return context
+
+
+def command(arguments, stderr, file_limit=resource.RLIM_INFINITY):
+    """Run a command in the present process, with its stderr sent into a pipe."""
+    os.dup2(stderr.fileno(), 2)
+    sys.stderr = os.fdopen(2, "w", buffering=1)
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
+    sys.dont_write_bytecode = True
+    main([str(argument) for argument in arguments])
+
+
+@contextmanager
+def started(processes, *arguments, **options):
+    """A command's process, and its stderr."""
+    reading, writing = processes.Pipe(duplex=False)
+    process = processes.Process(target=command, args=(arguments, writing), kwargs=options)
+    process.start()
+    writing.close()
+    with reading, os.fdopen(reading.fileno(), closefd=False) as stderr:
+        yield process, stderr
+        process.join()
+
+
 @pytest.mark.parametrize("origin", [(0.6, 5.0), (-0.6, 180.0)])
 def test_every_format_has_the_same_value_at_the_same_place(tmp_path, run, origin):
     samples = place(*lines(1400, 900, 100, 20)[:2], origin)
@@ -37,7 +83,7 @@ def test_every_format_has_the_same_value_at_the_same_place(tmp_path, run, origin
         tmp_path / "s.csv", index=False
     )
     out = tmp_path / "out"
-    assert run("map", tmp_path / "s.csv", "--margin", "0", "--out", out).status == 0
+    assert run("map", tmp_path / "s.csv", "--margin", "0", "--out", out, "--no-report").status == 0
     dataset = xr.load_dataset(out / "map.nc")
     assert dataset.asf.shape == (2, 3, 4) and dataset.asf.dims == ("transmitter", "lat", "lon")
     nodes = dataset.asf.to_dataframe().asf.unstack("transmitter").reset_index()
@@ -130,22 +176,24 @@ def write(folder, files):
 def test_stopping_at_any_step_of_the_swap_leaves_one_whole_set(tmp_path, killed):
     old, new = {"a": b"1", "b": b"1", "gone": b"1"}, {"a": b"2", "b": b"2", "added": b"2"}
     outcomes = []
-    for step in range(60):
+    for step in itertools.count():
         folder = tmp_path / str(step)
         write(folder, old)
         if not (child := os.fork()):
             try:
-                _stop_at(step, killed)
+                calls = _stop_at(step, killed)
                 write(folder, new)
             finally:
-                os._exit(0)
-        os.waitpid(child, 0)
+                os._exit(next(calls) <= step)  # 1 if the swap has fewer steps
+        was_last = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 1
         if killed:
             with pytest.raises(asfmap.InputError, match=r"map\.nc does not exist"):
                 asfmap.open_map(folder)
         outcomes.append({k: v for k, v in content(folder).items() if not k.startswith(".")})
         write(folder, new)
         assert set(os.listdir(folder)) == {*new, ".asfmap-job.json"}  # noqa: PTH208
+        if was_last:
+            break
     assert all(each in (old, new) for each in outcomes)
     assert outcomes.count(old) >= 10 and outcomes[-1] == new
 
@@ -165,45 +213,25 @@ def _stop_at(step, killed):
 
     for name in ("replace", "rename", "unlink", "link", "fsync"):
         setattr(os, name, failing(getattr(os, name)))
+    return count
 
 
 @pytest.mark.parametrize("stage", ["Fitting", "Writing", "Drawing"])
-def test_a_killed_run_leaves_the_outputs_whole(samples, tmp_path, stage):
-    out = tmp_path / "out"
-    asfmap.make_map(samples, out=out, report=False)
+def test_a_killed_run_leaves_the_outputs_whole(processes, samples, out, stage):
     before = content(out)
-    command = [sys.executable, "-m", "asfmap", "map", samples, "--out", out, "--spacing", "400m"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        assert any(line.startswith(stage) for line in process.stderr)
+    with started(processes, "map", samples, "--out", out, "--spacing", "400m") as (process, stderr):
+        assert any(line.startswith(stage) for line in stderr)
         process.kill()
-    assert content(out) == before
+    assert process.exitcode == -signal.SIGKILL and content(out) == before
 
 
 @pytest.mark.parametrize("limit", [1000, 60_000, 150_000, 250_000])
-def test_a_full_disk_gives_one_error_and_leaves_the_outputs_whole(samples, tmp_path, limit):
-    def fill():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
-
-    out = tmp_path / "out"
-    asfmap.make_map(samples, out=out, report=False)
-    before = content(out)
-    command = [
-        sys.executable,
-        "-B",
-        "-m",
-        "asfmap",
-        "-q",
-        "map",
-        samples,
-        "--out",
-        out,
-        "--spacing",
-        "400m",
-    ]
-    result = subprocess.run(command, capture_output=True, text=True, preexec_fn=fill)
-    assert result.returncode == 1 and result.stderr.startswith("error: Could not write to")
-    assert "Traceback" not in result.stderr
+def test_a_full_disk_gives_one_error_and_leaves_the_outputs_whole(processes, samples, out, limit):
+    before, remake = content(out), ["-q", "map", samples, "--out", out, "--spacing", "400m"]
+    with started(processes, *remake, file_limit=limit) as (process, stderr):
+        said = stderr.read()
+    assert process.exitcode == 1 and said.startswith("error: Could not write to")
+    assert "Traceback" not in said
     assert content(out) == before and len(list(out.iterdir())) == len(before)
 
 
@@ -217,7 +245,9 @@ def test_an_area_limits_the_map_and_counts_what_it_leaves_out(tmp_path):
         geometry=[shapely.Polygon(corners[["lon", "lat"]].values)], crs=4326
     )
     triangle.to_crs(3857).to_file(tmp_path / "area.gpkg")
-    dataset = asfmap.make_map(tmp_path / "s.csv", area=tmp_path / "area.gpkg", out=tmp_path / "out")
+    dataset = asfmap.make_map(
+        tmp_path / "s.csv", area=tmp_path / "area.gpkg", out=tmp_path / "out", report=False
+    )
     assert max(dataset.sizes.values()) <= 14 and asfmap.lookup(dataset, corners).asf_A.notna().all()
     assert asfmap.lookup(dataset, place(2500.0, 2500.0)).asf_A.isna().all()
     model = json.loads((tmp_path / "out" / "summary.json").read_text())["models"]["A"]

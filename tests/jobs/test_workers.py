@@ -31,6 +31,7 @@ def local(tmp_path_factory):
     return folder, map_of(table(*lines(40_000, 30_000, step_m=100)), folder)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_map(local):
     options = {
         "n_workers": 2,
@@ -60,6 +61,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_map(local):
     xr.testing.assert_identical(dataset, local[1])
 
 
+@pytest.mark.slow
 def test_an_address_that_is_none_is_refused(local):
     with pytest.raises(asfmap.InputError, match="No Dask scheduler answers"):
         asfmap.make_map(local[0] / "samples.csv", scheduler="nonsense://127.0.0.1")

@@ -65,7 +65,13 @@ def test_no_damaged_number_is_read(tmp_path):
         except asfmap.InputError:
             refused += 1
         else:  # what is not as it was must be absent
-            xr.testing.assert_equal(found.fillna(whole), whole.fillna(whole))
+            assert found.variables.keys() == whole.variables.keys()
+            for name, right in whole.variables.items():
+                values = found.variables[name].values
+                assert (
+                    values.shape == right.shape
+                    and ((values == right.values) | pd.isna(values)).all()
+                )
     assert refused > 20
 
 
@@ -99,8 +105,8 @@ def test_any_xarray_opens_a_new_map_as_numbers(tmp_path):
     assert opened.transmitter.values.tolist() == ["A", "B"]
 
 
-def test_no_variable_of_a_whole_map_is_a_timedelta(asan_folder):
-    opened = xr.load_dataset(asan_folder / "map.nc", decode_timedelta=True)
+def test_no_variable_of_a_whole_map_is_a_timedelta(example_folder):
+    opened = xr.load_dataset(example_folder / "map" / "map.nc", decode_timedelta=True)
     assert "common_sigma" in opened and "m" not in {v.dtype.kind for v in opened.variables.values()}
 
 

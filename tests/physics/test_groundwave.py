@@ -63,6 +63,7 @@ def test_an_island_casts_a_streak_away_from_the_transmitter():
     assert alone == pytest.approx(behind, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_model_explains_real_readings_at_wrecks(tmp_path, shared):
     assert shared / "loran" / "wreck-tds.csv" and shared / "loran" / "stations.csv"
     errors_us = wreck_errors_us(tmp_path).abs()
@@ -70,6 +71,7 @@ def test_the_model_explains_real_readings_at_wrecks(tmp_path, shared):
     assert errors_us.seawater.median() == pytest.approx(1.71, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_model_is_near_the_dma_tables(tmp_path, shared):
     assert shared / "loran" / "dma-corrections.csv.gz" and shared / "loran" / "stations.csv"
     rms_us = (dma_errors_us(tmp_path) ** 2).mean() ** 0.5

@@ -227,6 +227,7 @@ def test_the_rougher_harbour_gets_the_bytes(tmp_path):
     assert max(each["loss_ns"] for each in result["maps"]) < 0.8 * halves["loss_ns"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["map.nc", "map.asfm"])
 def test_incheon_and_asan_fit_in_8_kib(incheon_folder, asan_folder, surveys, tmp_path, name):
     folders = {"incheon": incheon_folder, "asan": asan_folder}

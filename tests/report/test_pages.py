@@ -21,6 +21,7 @@ def folder(incheon_folder, surveys, tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "figures"), [("report", 10), ("assessment", 4)])
 def test_a_page_loads_in_chromium_with_no_request_and_no_error(folder, tmp_path, name, figures):
     page = Page(open_in_chromium((folder / f"{name}.html").as_uri(), tmp_path))
@@ -28,8 +29,8 @@ def test_a_page_loads_in_chromium_with_no_request_and_no_error(folder, tmp_path,
     assert sum(link.startswith("data:image/png") for link in page.links) == figures
 
 
-def test_the_report_opens_with_its_verdict(folder):
-    text = Page((folder / "report.html").read_text()).text
+def test_the_report_opens_with_its_verdict(incheon_folder):
+    text = Page((incheon_folder / "report.html").read_text()).text
     verdict = text[: text.index("Predicted position accuracy")]
     for pattern in (
         r"\d km²surveyed",

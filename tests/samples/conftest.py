@@ -4,6 +4,7 @@ import pytest
 from asfmap import InputError
 from asfmap.samples.pipeline import build_samples
 from asfmap.survey.loading import load_survey
+from tests.samples.screened import screened
 from tests.simulate import Simulation, lawnmower, write_table
 
 
@@ -30,6 +31,16 @@ def build(tmp_path):
         return build_samples(load_survey(write_table(source, tmp_path / "table.csv")))
 
     return build
+
+
+@pytest.fixture
+def screen(tmp_path):
+    """The same, from the stages before the joint model, which takes most of the time."""
+    return lambda source: screened(
+        source.write(tmp_path)
+        if isinstance(source, Simulation)
+        else write_table(source, tmp_path / "table.csv")
+    )
 
 
 @pytest.fixture

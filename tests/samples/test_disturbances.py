@@ -17,10 +17,16 @@ OPTIONS = {"drift": "linear", "margin": "2km", "report": False}
 
 
 @pytest.fixture(scope="module")
-def bridged(tmp_path_factory):
-    campaign, folder = Campaign(100, length_m=14_000), tmp_path_factory.mktemp("bridge")
-    asfmap.make_map(campaign.sim.write(folder), out=folder / "out", **OPTIONS)
-    return campaign, folder
+def bridged(once):
+    """The campaign, its folder with the outputs, and its samples."""
+    campaign = Campaign(100, length_m=14_000)
+
+    def make(folder):
+        samples = asfmap.make_samples(campaign.sim.write(folder))
+        asfmap.make_map(samples, out=folder / "out", **OPTIONS)
+        return folder, samples
+
+    return campaign, *once("bridge", make)
 
 
 def test_a_bridge_is_listed_drawn_and_left_out_of_the_service_area(bridged):
@@ -69,7 +75,7 @@ def test_sigma_covers_a_bridge_in_every_export(bridged, tmp_path, start, options
 )
 def test_sigma_covers_a_bridge_by_every_method(bridged, options):
     error_ns, sigma_ns = errors_and_sigmas_ns(
-        asfmap.make_map(bridged[1], **OPTIONS, **options), bridged[0].truth(), "bridge"
+        asfmap.make_map(bridged[2], **OPTIONS, **options), bridged[0].truth(), "bridge"
     )
     assert (
         np.mean(np.abs(error_ns) < 1.96 * sigma_ns) > 0.95
@@ -88,7 +94,7 @@ def crane(sizes_us):
     [((0.3, -0.2, 0.2), 1, 1), ((0.3, 0, 0), 2, 1), ((0.3, 0, 0), 1, 0)],
     ids=["several transmitters", "each pass", "neither"],
 )
-def test_a_disturbance_needs_a_second_witness(build, sizes_us, passes, found):
+def test_a_disturbance_needs_confirmation(build, sizes_us, passes, found):
     sim = Simulation(asf=crane(sizes_us), noise_us=0.012)
     sim.sail("day", [(-4000, 0), (4000, 0), (4000, 40), (-4000, 40)][: 2 * passes])
     samples = build(sim)
@@ -136,7 +142,9 @@ def test_a_declared_disturbance(tmp_path, shape):
 def test_a_disturbance_across_180_degrees(tmp_path):
     sim = Simulation(-17.5, 180.0, asf=crane((0.3, -0.2, 0.2)), noise_us=0.01)
     sim.sail("day", lawnmower(4000, 2000, 500), interval_s=2)
-    dataset = asfmap.make_map(sim.write(tmp_path), out=tmp_path / "out", drift="linear")
+    dataset = asfmap.make_map(
+        sim.write(tmp_path), out=tmp_path / "out", drift="linear", report=False
+    )
     assert asfmap.lookup(dataset, pd.DataFrame({"lat": [-17.5], "lon": [-180]})).sigma_A[0] > 0.12
     drawn = gpd.read_file(tmp_path / "out" / "survey.gpkg", layer="disturbances")
     assert drawn.union_all().area < 1e-4

@@ -122,6 +122,7 @@ def test_a_berth_and_a_shared_fairway_make_few_crossovers(build):
     assert len(samples.account.crossovers) < 10 and set(samples.table.flag_A) == {""}
 
 
+@pytest.mark.slow
 def test_incheon_is_left_alone_until_an_outing_has_a_bias(surveys, warned):
     survey = load_survey(surveys / "incheon")
     shipped = build_samples(survey)

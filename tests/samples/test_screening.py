@@ -16,52 +16,52 @@ def noisy():
     [(1000, 1300, 10), (0, 400, -10), (0, 2900, 20), (300, 3399, -10), (0, 3399, 10)],
 )
 @pytest.mark.parametrize("station_m", [(3000, 9000), None])
-def test_slips_are_repaired_and_counted(build, errors_ns, first, last, slip_us, station_m):
+def test_slips_are_repaired_and_counted(screen, errors_ns, first, last, slip_us, station_m):
     sim = Simulation(noise_us=0.015, station_m=station_m)
     sim.sail("day", lawnmower(3000, 2000, 500)).toa.loc[first:last, "toa_B"] += slip_us
-    samples = build(sim)
+    samples = screen(sim)
     assert np.abs(errors_ns(sim, samples)).max() < 80
-    assert samples.account.statistics["repaired_slips"] == {"A": 0, "B": last - first + 1, "C": 0}
+    assert samples.repaired_slips == {"A": 0, "B": last - first + 1, "C": 0}
 
 
-def test_an_outing_that_slipped_throughout_is_named(sim, build, errors_ns, warned):
+def test_an_outing_that_slipped_throughout_is_named(sim, screen, errors_ns, warned):
     sim.sail("short", [(0, 0), (900, 0)]).toa["toa_C"] -= 10
-    assert np.abs(errors_ns(sim, build(sim))).max() < 0.1
+    assert np.abs(errors_ns(sim, screen(sim))).max() < 0.1
     assert "Most or all of short was wrong by whole cycles of 10 µs for C" in warned()
 
 
-def test_a_slip_that_starts_in_a_gap_is_repaired(sim, day, build, errors_ns):
+def test_a_slip_that_starts_in_a_gap_is_repaired(sim, day, screen, errors_ns):
     day.toa.loc[1000:2199, "toa_A"] = np.nan
     day.toa.loc[2200:, "toa_A"] += 10
-    samples = build(sim)
+    samples = screen(sim)
     assert np.abs(errors_ns(sim, samples)).max() < 0.1
-    assert samples.account.statistics["flags"]["A"] == {"kept": 2200, "not_heard": 1200}
+    assert samples.flags["A"] == {"kept": 2200, "not_heard": 1200}
 
 
 @pytest.mark.parametrize(
     ("jump_us", "flag"), [(5, "cycle_slip"), (-3.3, "cycle_slip"), (9999, "out_of_range")]
 )
-def test_jumps_of_no_whole_cycle_are_dropped(build, jump_us, flag):
+def test_jumps_of_no_whole_cycle_are_dropped(screen, jump_us, flag):
     sim, day = noisy()
     day.toa.loc[600:899, "toa_A"] += jump_us
-    flags = build(sim).table.flag_A
+    flags = screen(sim).table.flag_A
     assert set(flags[600:900]) == {flag} and (flags != "").sum() == 300
 
 
-def test_spikes_and_short_bursts_are_flagged(build):
+def test_spikes_and_short_bursts_are_flagged(screen):
     sim, day = noisy()
     rows = [0, 200, 700, 701, 702, 1500, 2500, 3399]
     day.toa.loc[rows, "toa_A"] += [0.5, -0.25, 1, 1.1, 0.9, 7.4, -16, 3]
-    flags = build(sim).table.flag_A
+    flags = screen(sim).table.flag_A
     assert list(np.flatnonzero(flags != "")) == rows and set(flags[rows]) == {"spike"}
 
 
-def test_interference_is_found_with_or_without_snr(build, errors_ns):
+def test_interference_is_found_with_or_without_snr(screen, errors_ns):
     sim, day = noisy()
     day.toa.loc[900:1099, ["toa_A", "toa_B"]] += sim.random.normal(0, 0.3, (200, 2))
     day.toa.loc[900:1099, "snr_A"] = -3.0
     day.toa = day.toa.drop(columns="snr_B")
-    samples = build(sim)
+    samples = screen(sim)
     assert list(np.flatnonzero(samples.table.flag_A == "low_snr")) == list(range(900, 1100))
     assert 200 <= (samples.table.flag_B != "").sum() < 250
     assert np.abs(errors_ns(sim, samples)).max() < 80
@@ -104,6 +104,7 @@ def test_a_step_that_no_ground_can_make_is_kept_and_named(build, errors_ns, warn
     assert "steps by 300 ns between two samples of day" in warned()
 
 
+@pytest.mark.slow
 def test_the_real_peaks_of_rio_pass_unchanged(shared, warned):
     path = shared / "fields" / "rio-train.csv"
     table = read_samples(path)

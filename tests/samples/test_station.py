@@ -27,20 +27,20 @@ def test_the_correction_is_the_ten_minute_mean_without_outliers():
 @pytest.mark.parametrize("nominal", [{}, {"nominal_asf_us": None}])
 @pytest.mark.parametrize(("first", "last"), [(300, 500), (0, 900)])
 def test_slips_and_spikes_at_the_station_do_not_reach_the_map(
-    sim, build, errors_ns, nominal, first, last
+    sim, screen, errors_ns, nominal, first, last
 ):
     sim.station.loc[first:last, "toa_A"] += 10
     sim.station.loc[[200, 640], "toa_B"] += [2.5, -0.4]
     sim.station_keys |= nominal
-    samples = build(sim)
+    samples = screen(sim)
     assert np.abs(errors_ns(sim, samples)).max() < 0.1
-    assert samples.account.statistics["reference"]["A"]["repaired_slips"] == last - first + 1
-    assert samples.account.statistics["reference"]["B"]["flags"]["spike"] == 2
+    assert samples.station["A"]["repaired_slips"] == last - first + 1
+    assert samples.station["B"]["flags"]["spike"] == 2
 
 
-def test_an_outage_at_the_station_is_flagged_and_not_bridged(sim, build):
+def test_an_outage_at_the_station_is_flagged_and_not_bridged(sim, screen):
     sim.station.loc[400:599, "toa_A"] = np.nan
-    table = build(sim).table
+    table = screen(sim).table
     silent = table.time.between(*sim.station.time[[399, 600]], inclusive="neither")
     assert ((table.flag_A == "no_correction") == silent).all() and silent.sum() > 900
     assert set(table.flag_B) == {""}
@@ -65,9 +65,9 @@ def test_the_nominal_is_given_or_from_long_logs_or_from_the_survey(sim, day, bui
     assert np.allclose(samples.account.temporal[["temporal_B", "correction_B"]], 0.1, atol=1e-4)
 
 
-def test_a_long_log_is_not_held_in_memory(sim, build, tmp_path):
+def test_a_long_log_is_not_held_in_memory(sim, screen, tmp_path):
     sim.station_keys["nominal_asf_us"] = None
-    basis = build(sim).basis
+    basis = screen(sim).basis
     lacking = type(basis.reference)(7, basis.reference.lat, basis.reference.lon)
     basis = type(basis)(basis.seawater_model, basis.transmitters, lacking)
     station = StationLog(read_survey_file(tmp_path).reference, basis, None, np.array([1.6e9]))
@@ -90,9 +90,9 @@ def test_with_no_station_the_map_holds_the_weather(build, errors_ns, warned):
     assert "the map includes the weather of the day" in warned()
 
 
-def test_an_unlikely_nominal_is_questioned_or_refused(sim, build, refusal, warned):
+def test_an_unlikely_nominal_is_questioned_or_refused(sim, screen, refusal, warned):
     sim.station_keys["nominal_asf_us"] = {"A": 4.0}
-    build(sim)
+    screen(sim)
     assert "ASF of A is -3.0 µs from its nominal" in warned()
     sim.station_keys["nominal_asf_us"] = {"A": 1030}
     assert "nominal_asf_us of A is 1030" in refusal(sim)

@@ -30,20 +30,20 @@ def test_scattered_points_pass_through(build, warned, count, asf_us):
     assert warned() == ""
 
 
-def test_tracks_are_grouped_and_put_in_sailing_order(day, build):
+def test_tracks_are_grouped_and_put_in_sailing_order(day, screen):
     table = day.truth.assign(track=np.where(day.truth.index < 1000, "b", "a"))
-    found = build(table.sample(frac=1, random_state=0)).table
+    found = screen(table.sample(frac=1, random_state=0)).table
     assert found.groupby("track").time.is_monotonic_increasing.all()
     assert (found.track != found.track.shift()).sum() == 2
 
 
-def test_own_flags_gaps_slips_and_spikes(day, build):
+def test_own_flags_gaps_slips_and_spikes(day, screen):
     table = day.truth.assign(flag_A="")
     table.loc[10:11, "flag_A"] = ["low_snr", "bad cable"]
     table.loc[20, "asf_A"] = table.loc[30, "lat"] = np.nan
     table.loc[[40, 50], "asf_A"] = [-1234.5, 1.7]
     table.loc[100:2999, "asf_A"] += 10
-    found = build(table).table
+    found = screen(table).table
     assert found.flag_A[found.flag_A != ""].to_dict() == {
         10: "low_snr",
         11: "excluded",

@@ -10,9 +10,9 @@ from asfmap.parallel import computed_once
 class BandedCholesky:
     """A factored band matrix H, given as its lower diagonals that are not zero, by their offsets.
 
-    It is cut into squares as wide as the band. For each square on the diagonal it keeps G, the
-    inverse of what is left of that square once the earlier ones are eliminated. The squares B below
-    the diagonal stay sparse. All work is in matrix products, which let other threads run.
+    It is cut into squares as wide as the band. G is the inverse of what is left of a square on the
+    diagonal once the earlier ones are eliminated. Its factor F is kept, where G = FᵀF. The squares
+    B below the diagonal stay sparse. All work is in matrix products, which let other threads run.
     """
 
     def __init__(self, diagonals: dict[int, np.ndarray]) -> None:
@@ -28,7 +28,7 @@ class BandedCholesky:
         row = rows[which, column]
         starts = np.searchsorted(row, np.arange(width, 2 * width + 1))
         upper, lower = slice(starts[0]), slice(starts[0], None)
-        self._inverses: list[np.ndarray] = []
+        self._factors: list[np.ndarray] = []
         self._below: list[sparse.csr_array] = []
         self.log_determinant, square = 0.0, np.zeros((width, width))
         for part in np.split(values, steps, axis=1):
@@ -40,21 +40,22 @@ class BandedCholesky:
             )
             eliminated = below @ factor.T
             square = -(eliminated @ eliminated.T)
-            self._inverses.append(factor.T @ factor)
+            self._factors.append(factor)
             self._below.append(below)
             self.log_determinant -= 2 * float(np.log(factor.diagonal()).sum())
 
     def solve(self, columns: np.ndarray) -> np.ndarray:
-        """H⁻¹ times columns."""
-        padded = np.zeros((len(self._inverses) * self._width, columns.shape[1]))
+        """H⁻¹ times columns. It needs no G, so a trial of the smoothness is cheap."""
+        padded = np.zeros((len(self._factors) * self._width, columns.shape[1]))
         padded[: self._size] = columns
-        parts = padded.reshape(len(self._inverses), self._width, -1)
-        for step, inverse in enumerate(self._inverses):
+        parts = padded.reshape(len(self._factors), self._width, -1)
+        for step, factor in enumerate(self._factors):
             if step:
                 parts[step] -= self._below[step - 1] @ parts[step - 1]
-            parts[step] = inverse @ parts[step]
+            parts[step] = factor.T @ (factor @ parts[step])
         for step in reversed(range(len(parts) - 1)):
-            parts[step] += self._onward[step].T @ parts[step + 1]
+            factor, later = self._factors[step], self._below[step].T @ parts[step + 1]
+            parts[step] -= factor.T @ (factor @ later)
         return padded[: self._size]
 
     def inverse_diagonal(self) -> np.ndarray:
@@ -86,6 +87,10 @@ class BandedCholesky:
                 carried[:stop] = carried[:stop] @ self._onward[step].T
         back = np.argsort(order)
         return (half + half.T)[back][:, back]
+
+    @computed_once
+    def _inverses(self) -> list[np.ndarray]:
+        return [factor.T @ factor for factor in self._factors]
 
     @computed_once
     def _onward(self) -> list[np.ndarray]:

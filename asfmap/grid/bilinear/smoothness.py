@@ -6,7 +6,7 @@ import numpy as np
 
 from asfmap.gaussian.blocks import Blocks, patches
 from asfmap.gaussian.drift import Coefficients, Drift
-from asfmap.grid.bilinear.plate import BilinearSolver, Mesh, Smoothness
+from asfmap.grid.bilinear.plate import RELAX_KM, BilinearSolver, Mesh, Smoothness
 from asfmap.grid.nodes import Grid
 
 # A plate whose sigma is 10 ns at 1 km from the data, as the prior of kriging has it.
@@ -14,6 +14,7 @@ _PRIOR_LOG_ROUGHNESS = float(np.log(0.02))
 _PRIOR_BLOCKS = 4  # the blocks' own noise counts for as many, so that a handful cannot be exact
 _PATCH_BLOCKS, _MAX_PATCHES = 1500, 4
 _MAX_TRIALS = 9
+_INDEPENDENT_M = 5000 * RELAX_KM  # the plate's correlation is 2% at this distance
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ def fit_smoothness(blocks: Blocks, drift: Drift, grid: Grid) -> tuple[Smoothness
     values[:, 0] -= offset_us
     sets = [
         (blocks[which], values[which], Mesh(grid, None, blocks[which]), share)
-        for which, share in zip(*patches(blocks, _PATCH_BLOCKS, _MAX_PATCHES), strict=True)
+        for patch, share in zip(*patches(blocks, _PATCH_BLOCKS, _MAX_PATCHES), strict=True)
+        for which in _split_at_gaps(blocks, patch)
     ]
     freedom = sum(share * len(part) for part, *_, share in sets) - 1 + _PRIOR_BLOCKS
 
@@ -68,3 +70,13 @@ def fit_smoothness(blocks: Blocks, drift: Drift, grid: Grid) -> tuple[Smoothness
     log_ratio = np.clip(-slope / (2 * bend), near[0], near[-1]) if bend > 0 else best
     scale = float(np.exp(np.interp(log_ratio, near, np.log([tried[at].scale for at in near]))))
     return Smoothness(float(np.exp(log_ratio)) * scale, scale), tried[best].coefficients
+
+
+def _split_at_gaps(blocks: Blocks, which: np.ndarray) -> list[np.ndarray]:
+    """Some blocks, parted where wide empty water lies between them. A mesh over it costs time."""
+    for axis_m in blocks.points_m[which].T:
+        order = np.argsort(axis_m, kind="stable")
+        if len(gaps := np.flatnonzero(np.diff(axis_m[order]) > _INDEPENDENT_M)):
+            sides = (np.sort(side) for side in np.split(which[order], gaps + 1))
+            return [part for side in sides for part in _split_at_gaps(blocks, side)]
+    return [which]

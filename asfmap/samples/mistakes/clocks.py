@@ -15,8 +15,8 @@ from asfmap.units import DAY_S, HOUR_S, SPEED_OF_LIGHT_M_PER_US, WEEK_S
 GPS_LEAD_S = 18.0  # of GPS time over UTC since 2017; it was 13 s in 1999
 _ROLLOVER_S = 1024.0 * WEEK_S  # GPS counts weeks in ten bits
 _ZONES_S = np.arange(-56, 57) * 900.0  # every time zone is a whole quarter of an hour
-USUAL_OFFSETS_S = np.r_[_ZONES_S, np.outer([-1, 1], [DAY_S, _ROLLOVER_S, 2 * _ROLLOVER_S]).ravel()]
-USUAL_OFFSETS_S = np.array(sorted(USUAL_OFFSETS_S, key=lambda s: (s % HOUR_S != 0, abs(s))))
+_OFFSETS_S = np.r_[_ZONES_S, np.outer([-1, 1], [DAY_S, _ROLLOVER_S, 2 * _ROLLOVER_S]).ravel()]
+USUAL_OFFSETS_S = np.array(sorted(_OFFSETS_S, key=lambda s: (s % HOUR_S != 0, abs(s))))
 
 _LAG_S = 60.0  # the ship moves a few hundred metres, and the ASF hardly at all
 _MIN_PAIRS = 10
