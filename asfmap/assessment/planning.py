@@ -23,7 +23,8 @@ _LINE_M = (4000.0, 8000.0, 16_000.0)
 _PASSAGE_M = 4000.0  # to the next line; without this cost a plan would be many short stubs
 _HEADINGS = ((0, 1), (1, 1), (1, 0), (1, -1))  # in rows and columns of the lattice
 _LAND_PROBE_M = 50.0  # between the points of a line that are tested for land
-# What is left of a line's error after averaging a kilometre of it, in a typical survey.
+# What is left of a line's error after averaging a kilometre of it, in a typical survey. Chosen on
+# simulated surveys.
 _LINE_ERROR_US = 0.005
 IsWater = Callable[[np.ndarray, np.ndarray], np.ndarray]
 

@@ -12,6 +12,8 @@ from asfmap.physics.coast import LandMask
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.samples.mistakes.consistency import UNFIT_RATIO
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 # What the ASF may do between lines, unseen by either: close behind a hilly coast, half of this.
 _UNSEEN_US_PER_M, _UNSEEN_REACH_M = 25e-6, 10_000.0
 _NOISE_SIGMAS, _LINE_WEATHER_US = 3.0, 0.01

@@ -6,6 +6,7 @@ import shapely
 from asfmap.units import MAD_TO_SIGMA, TOA_RESOLUTION_US
 
 LINE_BLOCKS = 5  # a shorter run is a turn, or no line at all
+# Chosen on simulated surveys.
 _GAP_BLOCKS = 6.0  # a longer step is a break in the track
 
 

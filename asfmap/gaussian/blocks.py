@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 # A block tells nothing new if its neighbours, which are seen too, are this much nearer to it than
-# the points are. That saves most of the work where lines are far apart.
+# the points are. That saves most of the work where lines are far apart. Chosen on simulated
+# surveys.
 _DENSEST, _LEAST_SEEN = 12.0, 200
 
 

@@ -16,8 +16,8 @@ from asfmap.units import to_ns
 # length lets one bad crossing shift a whole line.
 _SLOW_M = 3000.0
 # Single precision takes half the time. While the field's variance is at most so many times a
-# block's error variance, its rounding moves an estimate by a few percent of its sigma at most.
-# A fit's parameters are far less sensitive.
+# block's error variance, its rounding moves an estimate by a few percent of its sigma at most. A
+# fit's parameters are far less sensitive. Chosen on simulated surveys.
 _SINGLE_RATIO, _SINGLE_RATIO_TO_FIT = 4e3, 2e4
 
 Precision = type[np.float32] | type[np.float64]

@@ -8,7 +8,7 @@ import numpy as np
 from asfmap.gaussian.blocks import Blocks
 
 # Over land ASF grows by some 10 ns/km, and over water it changes less. Without this prior, the
-# wobble of one straight track would set the slope across it.
+# small bends of one straight track would set the slope across it.
 _SLOPE_SIGMA_US_PER_KM = 0.01
 
 Coefficients = tuple[np.ndarray, np.ndarray]  # their values, and their covariance

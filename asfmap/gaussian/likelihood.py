@@ -14,8 +14,9 @@ from asfmap.gaussian.universal import UniversalFit
 from asfmap.units import TOA_RESOLUTION_US
 
 # What is expected before any sample: structure of some tens of ns at about one wavelength (3 km),
-# streaks behind land, and a wide swell. Each is uncertain by a factor of e, so that a few dozen
-# blocks outweigh it, while five samples still get an honest, wide sigma.
+# streaks behind land, and wide changes. Each is uncertain by a factor of e, so that a few dozen
+# blocks outweigh it, while five samples still get a suitably wide sigma. The sizes were chosen on
+# simulated surveys.
 PRIOR_TERMS = (Term(0.02, 3000.0), Term(0.02, 3000.0, stretch=4.0), Term(0.05, 15_000.0))
 # Of the nugget and the slow error. Chosen on simulated surveys: with more, clean samples get too
 # wide a sigma.

@@ -7,11 +7,13 @@ from asfmap.physics.propagation import BLURS_M, Prediction
 
 # Delay goes as conductivity^-0.5, so ground of 1 to 10 mS/m scales the model by 1.7 to 0.5.
 SCALE_SIGMA = 0.4
+# Both were chosen on simulated surveys.
 _TERRAIN_SIGMA = 0.5  # of the terrain's share: heights may be coarse, and slopes are taken as small
 _TERRAIN_LOCAL_SIGMA = 0.2  # other water lies behind other hills
 # Random grounds do not span all that real ground can do, so what the samples teach of them holds
-# only in part elsewhere.
+# only in part elsewhere. Chosen on simulated surveys.
 _RUNS_LOCAL_SIGMA = 0.5
+# Chosen on simulated surveys.
 _MIX_SIGMA = 0.3  # of each blur's share, about an equal third
 
 SHARED = slice(1, 3 + len(BLURS_M))  # the ground-wave coefficients that transmitters have in common

@@ -24,7 +24,7 @@ from asfmap.units import to_ns
 # Water this near a kept sample is surveyed: a third of a wavelength, within which a sample still
 # says most of what there is to know.
 SURVEYED_M = 1000.0
-_HALF_DIAGONAL = 0.75  # of a cell, with a little to spare
+_HALF_DIAGONAL = 0.75  # of a cell, rounded up
 
 
 @dataclass(frozen=True)

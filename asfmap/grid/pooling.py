@@ -12,7 +12,8 @@ from asfmap.gaussian.drift import Drift
 from asfmap.grid.groundwave_drift import SHARED
 from asfmap.grid.model import Model
 
-# Of a coefficient's prior variance, this share belongs to one transmitter's own paths.
+# Of a coefficient's prior variance, this share belongs to one transmitter's own paths. Chosen on
+# simulated surveys.
 _OWN = 0.25
 _NO_EVIDENCE = 1e-9
 

@@ -12,6 +12,7 @@ from asfmap.grid.nodes import Grid
 from asfmap.physics.geodesy import LocalPlane
 
 _BETWEEN_TRACKS_M = 1e7  # so that no error is shared between tracks
+# Chosen on simulated surveys.
 _CLOSE_M = 150.0  # a twentieth of a wavelength, over which no real slope shows above the errors
 
 

@@ -12,6 +12,7 @@ from asfmap.gaussian.universal import ZeroMeanSolver
 from asfmap.grid.nodes import Grid
 
 _WIDEST_STRIDE = 16
+# Chosen on simulated surveys.
 _CLEAR_STRIDES = 1.5  # between a node and the blocks, so that no block lies in its cell
 # A Catmull–Rom spline has no kinks. These are its weights of four nodes, by power of the place.
 _CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2

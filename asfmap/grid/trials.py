@@ -12,6 +12,7 @@ from asfmap.grid.solve import Tiling, mean_coefficients, solve_tile
 from asfmap.parallel import Run
 from asfmap.progress import tracked
 
+# Chosen on simulated surveys.
 _TRIAL_TILES = 24  # an even spread of the tiles that have blocks is enough
 _LEAST_SCALE = 0.3  # of the ground-wave model: no ground is better than about 30 mS/m
 

@@ -9,6 +9,7 @@ from asfmap.grid.nodes import Grid
 
 # Errors along a line change over about one wavelength, so 3 km of line is one independent check.
 _CHECK_M = 3000.0
+# Chosen on simulated surveys.
 _PRIOR_CHECKS = 4.0  # the model's own sigma counts for as many checks, near any place
 
 

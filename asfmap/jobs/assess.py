@@ -143,8 +143,8 @@ def _usable(maps: list[xr.Dataset], voyage: SurveyFile) -> dict[str, xr.Dataset]
         )
     if idle:
         warn(Code.VOYAGE_DIFFERS, f"Some maps are never used: {name_some(idle)}.")
-    if spare := [str(each.id) for each in voyage.references if each not in matched and each.loran]:
-        warn(Code.VOYAGE_DIFFERS, f"No map of the bundle is for station {name_some(spare)}.")
+    if unused := [str(each.id) for each in voyage.references if each not in matched and each.loran]:
+        warn(Code.VOYAGE_DIFFERS, f"No map of the bundle is for station {name_some(unused)}.")
     return usable
 
 

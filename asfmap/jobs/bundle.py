@@ -27,7 +27,7 @@ from asfmap.storage.atomic import check_folder, replacing
 from asfmap.survey.surroundings import Surroundings
 from asfmap.verdict import stored_verdict, warn_unless_fit
 
-_DISAGREE_SIGMAS = 2.0  # as an RMS; honest sigmas give 1
+_DISAGREE_SIGMAS = 2.0  # as an RMS; correct sigmas give 1
 
 
 def bundle(

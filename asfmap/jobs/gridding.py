@@ -23,6 +23,7 @@ from asfmap.units import to_ns
 
 _GROUND_MARGIN_M = 25_000.0  # holds the samples outside an area that still shape it
 _FEW_BLOCKS = 20  # too few to fit a covariance's dozen numbers
+# Chosen on simulated surveys.
 _LEAST_TERRAIN_SCALE = 0.3  # heights in feet, read as metres, give this or less
 
 

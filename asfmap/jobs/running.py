@@ -18,7 +18,7 @@ _REMEDIES = {
 
 @contextmanager
 def running(fixed_options: Sequence[str] = ()) -> Iterator[list[Finding]]:
-    """Gather a run's findings, and name the option that mends a limit which it runs into.
+    """Gather a run's findings, and name the option that removes a limit which it runs into.
 
     `fixed_options` are those that the user gave, and that the job could have chosen itself.
     """

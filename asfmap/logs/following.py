@@ -41,7 +41,7 @@ class _Parsed:
 
 
 @dataclass(frozen=True)
-class _Settled:
+class _Earlier:
     """A file's rows up to the seam, which is the middle of the stretch that is parsed again."""
 
     whole: _Parsed
@@ -57,7 +57,7 @@ class _Follower:
         self.file = GrowingFile(source.path)
         self.parsed = _Parsed(pd.DataFrame(), FileNote(source.path))
         self._header = self._lines = b""
-        self._settled: _Settled | None = None
+        self._earlier: _Earlier | None = None
         self._next_try_bytes = 0
 
     def update(self) -> None:
@@ -73,7 +73,7 @@ class _Follower:
             return
         lines, from_start = new
         if from_start:
-            self._header, self._lines, self._settled, self._next_try_bytes = b"", b"", None, 0
+            self._header, self._lines, self._earlier, self._next_try_bytes = b"", b"", None, 0
             if self._is_document():
                 self.file.rewind()
                 self.parsed = self._parse(None)
@@ -82,7 +82,7 @@ class _Follower:
             return
         self._lines += lines
         recent = self._parse(self._header + self._lines)
-        if (joined := _join(self._settled, recent) if self._settled else recent) is None:
+        if (joined := _join(self._earlier, recent) if self._earlier else recent) is None:
             self.file.rewind()
             return self.update()
         self.parsed = joined
@@ -115,7 +115,7 @@ class _Follower:
     def _settle(self) -> None:
         """Forget all lines but the last stretch, if that gives the right rows by itself."""
         header = self._header
-        if not self._settled:
+        if not self._earlier:
             top = self._lines[:OVERLAP_BYTES]
             header = b"".join(top.splitlines(keepends=True)[: self.parsed.header_lines])
             header = header or top[: len(next(_COMMENTS.finditer(top))[0])]
@@ -124,21 +124,21 @@ class _Follower:
         if (count := len(stretch.table)) >= _LEAST_OVERLAP_ROWS:
             rows, known = (each.table[-(count * 3 // 4) :] for each in (stretch, self.parsed))
             if rows.reset_index(drop=True).equals(known.reset_index(drop=True)):
-                self._settled = _Settled(self.parsed, stretch, rows["time"].iloc[count // 4])
+                self._earlier = _Earlier(self.parsed, stretch, rows["time"].iloc[count // 4])
                 self._header, self._lines, self._next_try_bytes = header, lines, 0
                 return
         self._next_try_bytes = len(self._lines) + OVERLAP_BYTES
 
 
-def _join(settled: _Settled, recent: _Parsed) -> _Parsed | None:
+def _join(earlier: _Earlier, recent: _Parsed) -> _Parsed | None:
     """The whole file; None if the new lines change what came before the seam."""
-    whole, stretch = settled.whole, settled.stretch
+    whole, stretch = earlier.whole, earlier.stretch
     if recent.table.empty:
         return None
-    early = recent.table["time"] < settled.seam
-    if early.sum() != (stretch.table["time"] < settled.seam).sum():
+    early = recent.table["time"] < earlier.seam
+    if early.sum() != (stretch.table["time"] < earlier.seam).sum():
         return None
-    parts = whole.table[whole.table["time"] < settled.seam], recent.table[~early]
+    parts = whole.table[whole.table["time"] < earlier.seam], recent.table[~early]
     skipped = Counter(whole.note.skipped) + Counter(recent.note.skipped)
     note = replace(
         whole.note,

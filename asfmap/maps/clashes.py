@@ -28,7 +28,7 @@ def find_clash(maps: Sequence[xr.Dataset], labels: Sequence[str]) -> str | None:
 
 
 def _transmitter_clashes(a: Basis, b: Basis) -> Iterator[str]:
-    mend = "Correct one survey.toml"
+    remedy = "Correct one survey.toml"
     for one, other in product(a.transmitters, b.transmitters):
         first_us, second_us = np.array([one.emission_delay_us, other.emission_delay_us], float)
         twice = f"define the transmitter {one.id} in two ways:"
@@ -36,14 +36,14 @@ def _transmitter_clashes(a: Basis, b: Basis) -> Iterator[str]:
             if one.gri and one.gri == other.gri and abs(first_us - second_us) < _SAME_SIGNAL_US:
                 yield (
                     f"call one signal (GRI {one.gri}, emission delay {first_us:.10g} µs) by two "
-                    f"ids: {one.id} and {other.id}. {mend}"
+                    f"ids: {one.id} and {other.id}. {remedy}"
                 )
         elif one.gri and other.gri and one.gri != other.gri:
-            yield f"{twice} with the GRI {one.gri} and {other.gri}. {mend}"
+            yield f"{twice} with the GRI {one.gri} and {other.gri}. {remedy}"
         elif abs(first_us - second_us) > SAME_TIME_US:
-            yield f"{twice} with the emission delay {first_us:.10g} and {second_us:.10g} µs. {mend}"
+            yield f"{twice} with the emission delay {first_us:.10g} and {second_us:.10g} µs. {remedy}"
         elif (apart_m := distance_between_m(one, other)) > SAME_PLACE_M:  # NaN if one is unknown
-            yield f"{twice} at places {apart_m:,.1f} m apart. {mend}"
+            yield f"{twice} at places {apart_m:,.1f} m apart. {remedy}"
 
 
 def _station_clashes(a: Basis, b: Basis) -> Iterator[str]:
@@ -57,11 +57,11 @@ def _station_clashes(a: Basis, b: Basis) -> Iterator[str]:
             f"{twice} at places {apart_m:,.1f} m apart. Each station needs its own id under "
             "[reference]. Correct the id or the position in one survey.toml"
         )
-    mend = "One correction cannot be right for both. Correct one survey.toml"
+    remedy = "One correction cannot be right for both. Correct one survey.toml"
     if a.seawater_model != b.seawater_model:
-        yield f"{twice} with the seawater model {a.seawater_model} and {b.seawater_model}. {mend}"
+        yield f"{twice} with the seawater model {a.seawater_model} and {b.seawater_model}. {remedy}"
     for id, nominal_us in one.nominal_asf_us.items():
         other_us = other.nominal_asf_us.get(id, nominal_us)
         if abs(nominal_us - other_us) > SAME_TIME_US:
             values = f"{nominal_us:.4f} and {other_us:.4f} µs"
-            yield f"{twice} with a nominal ASF for {id} of {values}. {mend}"
+            yield f"{twice} with a nominal ASF for {id} of {values}. {remedy}"

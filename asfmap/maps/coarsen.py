@@ -20,11 +20,14 @@ from asfmap.service import ServiceLevel
 
 # The cost of bending, against the misfit over a cell of margin. A node that sees only a sliver of
 # the map would swing by microseconds; this makes it follow its neighbours, and biases no plane.
+# Chosen on simulated surveys.
 _STIFFNESS = 3e-3
 _RIDGE = 1e-9  # fixes a node that neither the map nor its neighbours do
-# A large map that has several nodes to a new cell is compared at its nodes alone.
+# A large map that has several nodes to a new cell is compared at its nodes alone. Chosen on
+# simulated surveys.
 _MOST_EXACT_NODES, _LEAST_ROUGH_RATIO = 100_000, 3.5
 _SLIDES = 8  # places tried along each axis
+# Chosen on simulated surveys.
 _MAX_CELLS_TO_SLIDE = 200  # over more surveyed cells than this, good and bad luck even out
 
 

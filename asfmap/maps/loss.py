@@ -9,8 +9,8 @@ from asfmap.grid.nodes import Grid, Interpolator
 from asfmap.maps.dataset import grid_of
 from asfmap.maps.sigma import Sigma
 
-# The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only
-# the nodes that surveyed water leaves free.
+# The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only the
+# nodes that surveyed water leaves free. Chosen on simulated surveys.
 MARGIN_WEIGHT = 0.01
 _MARGIN_SHARE = 0.05  # the most that the whole margin weighs, against all surveyed water
 _POINTS = 5000  # a transmitter; an RMS from this many is good to about 2%

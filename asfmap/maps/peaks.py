@@ -7,6 +7,8 @@ from scipy import ndimage, optimize
 from asfmap.grid.nodes import Grid
 from asfmap.physics.coast import Box, clip, polygon_parts
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _AROUND = 7  # nodes; a raised patch narrower than this is a peak
 _PEAK_RATIO, _LEAST_PEAK_US = 2.5, 0.015
 # Of the sigma needed. Within this, a node may rise so that its outer neighbours need not.

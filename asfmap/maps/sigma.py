@@ -31,10 +31,11 @@ if TYPE_CHECKING:  # a lookup or an export needs none of these, and they are slo
 _ALL_SEA_SIGMA_US = 0.1  # terrain, buildings and the air delay even a path that is all sea
 _BOTH_SIDES, _ONE_SIDE = 1.96, 1.645  # sigmas that hold 95% of a normal distribution
 # Kriging takes the slow error as new on each line, but lines sailed in turn may share it, which no
-# held-out line shows. This share of its variance is added. Chosen on simulated surveys.
+# held-out line shows. This share of its variance is added. Chosen on simulated surveys, the two
+# examples among them.
 _SHARED_SLOW = 2 / 3
 # A level's uncertainty changes slowly. It is averaged in cells, a node takes the mean of the
-# nearest few, and only so many nodes along a side are computed.
+# nearest few, and only so many nodes along a side are computed. Chosen on simulated surveys.
 _LEVEL_CELL_M, _NEAREST_CELLS, _LEVEL_NODES = 500.0, 32, 150
 
 Parts = dict[str, np.ndarray | float]  # variances in µs², by name
@@ -158,7 +159,7 @@ def _root_sum(parts: Parts) -> np.ndarray:
 
 
 def _level_us2(levels: Sequence["LevelUncertainty"], grid: Grid) -> np.ndarray:
-    """A level's variance at each node. Of several accounts of it, the largest holds."""
+    """A level's variance at each node. If there are several estimates, it is the largest."""
     return np.max([np.zeros(grid.shape), *(_at_nodes(each, grid) for each in levels)], axis=0)
 
 

@@ -125,6 +125,6 @@ def amend_land(land: np.ndarray, box: Box, own: Sequence[OwnLand]) -> np.ndarray
                 "within its extent, and replaces all of it. Make sure that it has every island "
                 "and shore there.",
             )
-        mended = shapely.union(shapely.difference(ours, extent), theirs)
-        land = np.append(land[~touched], polygon_parts(mended))
+        corrected = shapely.union(shapely.difference(ours, extent), theirs)
+        land = np.append(land[~touched], polygon_parts(corrected))
     return land

@@ -24,7 +24,7 @@ _OVERLAP = 0.1  # of a fan's length, over which it fades into the next
 _MIN_STEP_M, _MAX_STEPS = 200.0, 2000
 _KNOT_M = 8000.0  # a geodesic is straight in latitude and longitude over this length
 WIDEST_RAD = 0.1  # of a blur, as seen from the transmitter
-_SPARE_M = 10_000.0  # of range at both ends of a kept table, since a survey grows
+_EXTRA_M = 10_000.0  # of range at both ends of a kept table, since a survey grows
 _RADIALS_AT_ONCE, _VALUES_AT_ONCE = 64, 100_000
 
 
@@ -198,8 +198,8 @@ def _extended(
 ) -> _Traced:
     """A kept table with the radials that it lacks, or a new one if it is too short."""
     if not old or old.values.shape[2] != quantities or not {steps[0], steps[-1]} <= {*old.steps}:
-        spare = int(_SPARE_M / fan.step_m)
-        steps = range(max(steps.start - spare, 0), steps.stop + spare)
+        extra = int(_EXTRA_M / fan.step_m)
+        steps = range(max(steps.start - extra, 0), steps.stop + extra)
         return _tabulate(fan, steps, solve, quantities)
     if not len(lacking := np.setdiff1d(fan.radials, old.radials)):
         return old

@@ -13,6 +13,7 @@ from asfmap.physics.radials import BLUR_M, Conductivity, Fan, Paths, Traces, imp
 _MOST_RUNS, _LEAST_RUNS, _MOST_VALUES = 128, 24, 8_000_000
 # Ordinary ground is 1 to 10 mS/m, so its impedance differs from place to place by a third.
 _PATCHINESS = 0.33
+# Chosen on simulated surveys.
 _PATCHES_M = (1500.0, 5000.0, 15_000.0)  # from fields and towns to geology, in equal parts
 _CELL_M, _CELLS = 1250.0, 256  # of a random pattern, which repeats beyond them
 _LEAST_PATCH_STEP_M, _MOST_STEPS = 400.0, 800

@@ -30,10 +30,10 @@ _MAX_STEP_NS = 200  # 60 m of range: past this a map is of no use
 _LEAST_LOSS_STEPS = 0.15  # interpolated rounding loses 2/3 of a step / √12, or 0.19, as a rule
 # In units of the error before rounding. Finer steps gain nothing, and wider ones double it.
 _USEFUL_STEPS = (0.1, 9.0)
-# The price of a margin. It may add this error to surveyed water, in squares, which is 30 cm. In a
-# single file it may also raise the error by this factor. That is not so in a bundle: a .asfm file's
-# sigma includes the survey ship's clock, so 2% of it can be much of the error that moves a fix.
-_SLIGHT_NS, _MARGIN_PRICE = 1.0, 1.02
+_MARGIN_PRICE = 1.02  # margin may raise the expected error in surveyed water by this factor
+# In a bundle a margin may add this much instead, in squares, which is 30 cm. A .asfm file's sigma
+# includes the survey ship's clock, so 2% of it can be much of the error that moves a fix.
+_SLIGHT_NS = 1.0
 # A grid with more values than this to a byte fits only at a step so wide that it is flat.
 _MAX_VALUES_PER_BYTE = 8
 
@@ -107,8 +107,8 @@ def fit_budget(
     best = search.take(known) if known else smallest
     best = search.most_accurate(0.0, best.loss_ns) or best
     error_ns = math.hypot(search.measure.own_sigma_ns, best.loss_ns)
-    price_ns = 0.0 if known else error_ns * math.sqrt(_MARGIN_PRICE**2 - 1)
-    limit_ns = math.hypot(best.loss_ns, max(price_ns, _SLIGHT_NS))
+    price_ns = _SLIGHT_NS if known else error_ns * math.sqrt(_MARGIN_PRICE**2 - 1)
+    limit_ns = math.hypot(best.loss_ns, price_ns)
     # More water in the same bytes never allows a finer spacing. The 1% is for cropping.
     margins_m, finest_m = search.margins_m(), 0.99 * grid_of(best.dataset).spacing_m
     while margins_m:  # a bisection

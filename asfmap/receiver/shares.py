@@ -26,16 +26,16 @@ def share_budget(members: Sequence[Member], max_bytes: int) -> list[Choice | Non
             Limit.TOO_FEW_BYTES,
         )
     reached = climb(ladders, room)
-    # What is left buys margins. The smallest map goes first, and hands on what it does not use.
-    spare = room - sum(offer.size for offer in reached)
+    # The remaining bytes go to margins. The smallest map is first; what it leaves goes to the next.
+    remaining = room - sum(offer.size for offer in reached)
     wants = [size - offer.size for size, offer in zip(whole, reached, strict=True)]
     for done, number in enumerate(sorted(range(len(members)), key=wants.__getitem__)):
-        size, share = whole[number], reached[number].size + spare // (len(members) - done)
+        size, share = whole[number], reached[number].size + remaining // (len(members) - done)
         if size > share:
             log.info("Fitting %s into %d bytes", members[number].dataset.attrs["name"], share)
             choice = fit_budget(members[number].dataset, share, known=reached[number])
             chosen[number], size = choice, len(choice.data)
-        spare -= size - reached[number].size
+        remaining -= size - reached[number].size
     return chosen
 
 

@@ -15,6 +15,7 @@ from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
 from asfmap.results.common import DisturbanceFacts
 
 # A declared disturbance is given at least this peak, since it may be worse where no ship passed.
+# Chosen on simulated surveys.
 _DECLARED_PEAK_US = 0.2
 
 

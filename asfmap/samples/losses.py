@@ -11,6 +11,8 @@ from asfmap.results.of_surveys import FlagCounts
 from asfmap.samples.epochs import FLAG_NAMES, Epochs, Flag, Track
 from asfmap.samples.statistics import by_name
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _MAX_LOSS = 0.25  # of a track's samples; any outing loses a few per cent
 _UNFIT_LOSS = 0.75  # of a transmitter's samples; what is left has most likely the same fault
 _FALSE_VALUES = (Flag.FILL_VALUE, Flag.FROZEN, Flag.STRAY_POSITION)

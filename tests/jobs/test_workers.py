@@ -3,7 +3,6 @@ import signal
 import threading
 import time
 
-import distributed
 import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  (so that a worker has BLAS loaded when it is asked about it)
@@ -16,7 +15,7 @@ from tests.fields import lines, map_of, table
 
 
 def blas_threads(_):
-    return {pool["num_threads"] for pool in threadpool_info()}
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
 def test_tasks_come_back_in_order_and_have_one_blas_thread():
@@ -33,6 +32,8 @@ def local(tmp_path_factory):
 
 @pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_map(local):
+    import distributed
+
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,

@@ -20,11 +20,13 @@ from asfmap.parallel import computed_once
 from asfmap.physics.geodesy import metres_per_degree
 from asfmap.units import to_ns
 
+# Chosen on simulated surveys.
 RELAX_KM = 10.0  # 1/κ: a few wavelengths, beyond which a slope says little about the field
 _NUGGET_US = 0.001  # caps the weight of a berth, and of samples without noise
 _HALO = 2  # true cells kept around a tile, where there are blocks
 # Each cell beyond them is larger than the last, out to where the edge no longer matters. They grow
 # slowly among blocks near enough to shape the tile, or its neighbours would not agree with it.
+# Chosen on simulated surveys.
 _GROWTH, _GROWTH_AMONG_BLOCKS = 3.0, 1.7
 _ALIKE = 1.1
 

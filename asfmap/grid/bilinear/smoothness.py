@@ -11,6 +11,7 @@ from asfmap.grid.nodes import Grid
 
 # A plate whose sigma is 10 ns at 1 km from the data, as the prior of kriging has it.
 _PRIOR_LOG_ROUGHNESS = float(np.log(0.02))
+# Chosen on simulated surveys.
 _PRIOR_BLOCKS = 4  # the blocks' own noise counts for as many, so that a handful cannot be exact
 _PATCH_BLOCKS, _MAX_PATCHES = 1500, 4
 _MAX_TRIALS = 9

@@ -10,6 +10,8 @@ from asfmap.samples.arithmetic.navigation import path_m
 from asfmap.samples.epochs import Epochs, Flag, runs
 from asfmap.units import MAD_TO_SIGMA
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 STEP_M = 25.0
 _AROUND = 61  # steps: 1.5 km, over which a median passes under a bump that 500 m cells cannot hold
 _ROUGHNESS = 201  # steps over which the usual departure is judged

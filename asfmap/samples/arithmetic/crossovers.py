@@ -12,6 +12,8 @@ from asfmap.samples.arithmetic.stretches import Stretches, plane_of, reduce_trac
 from asfmap.samples.epochs import Epochs, to_time
 from asfmap.samples.statistics import json_number
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 STRETCH_M = 100.0
 _MIN_ANGLE_DEG = 20.0  # lines that meet more gently run along each other
 _MAX_PASSES = 6  # through one stretch's square in one direction; bounds the pairs in a fairway

@@ -19,6 +19,8 @@ from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.epochs import Epochs, Flag, mark, runs
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _OVERLAP_M = 75.0  # a pass this near a bump's peak must show it too
 _NEIGHBOUR_M = 1500.0  # bumps on passes this far apart may be one bridge
 _REPEAT_M = 700.0  # and nearer than this, one confirms the other

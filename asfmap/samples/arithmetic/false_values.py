@@ -9,6 +9,8 @@ from asfmap.physics.geodesy import wrap_longitude
 from asfmap.samples.arithmetic.navigation import offsets_m, steps_m
 from asfmap.samples.epochs import runs
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 # What loggers write for "none": nines, and the ends of the integer types.
 _NINES = re.compile(r"9+\.?9+")
 _INTEGER_ENDS = (32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)

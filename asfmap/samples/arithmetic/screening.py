@@ -8,6 +8,8 @@ from scipy import ndimage
 from asfmap.samples.epochs import Flag, mark, runs
 from asfmap.units import MAD_TO_SIGMA
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 CYCLE_US = 10.0  # one period of the 100 kHz carrier
 MAX_ASF_US = 100.0  # ten times that of the worst real path
 
@@ -24,7 +26,7 @@ _WINDOW = 11  # the running median sees through bursts of up to five samples
 _SPIKE_SIGMAS = 6.0
 _MIN_NOISE_US = 0.005  # so that rounding in a noise-free series makes no spikes
 _NOISY_RATIO = 5.0
-# An ASF this far from what is expected is nearer to it after a slip, with room to spare.
+# An ASF this far from what is expected is clearly nearer to it after a slip.
 _OFF_CYCLE_US = 6.5
 
 

@@ -9,6 +9,8 @@ from asfmap.physics.geodesy import LocalPlane
 from asfmap.samples.arithmetic.navigation import MIN_SPEED_M_PER_S
 from asfmap.samples.epochs import Epochs, Flag, runs, to_seconds
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _GAP_STEPS = 4.0  # a step this many times the usual one is a gap in the line
 _MIN_STRAIGHTNESS = 0.9  # of three stretches in a row; points in random order give about 0.55
 

@@ -10,6 +10,8 @@ from asfmap.parallel import in_threads
 from asfmap.samples.joint.series import Series
 from asfmap.samples.joint.series_fit import SeriesFit, fit_each, fit_series
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _SCREENING_P = 0.02  # the p-value below which an effect is tried on held-out lines
 _REFITS = 8
 _LEAST_GAIN = 8.0  # in log likelihood of held-out lines, beyond what any fitted effect gains

@@ -15,7 +15,7 @@ from asfmap.parallel import computed_once
 from asfmap.samples.joint.series import Passes
 
 # As in kriging. The last term is as rough as the wander, so that a rough field along a lone track
-# is not mistaken for a clock.
+# is not mistaken for a clock. Chosen on simulated surveys.
 _FIELD = (
     Term(0.02, 3000.0),
     Term(0.02, 3000.0, stretch=4.0),

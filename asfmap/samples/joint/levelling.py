@@ -13,6 +13,8 @@ from asfmap.samples.joint.series import Series, clock_s
 from asfmap.samples.joint.series_fit import SeriesFit, fit_series
 from asfmap.units import MAD_TO_SIGMA
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 # An offset is a mistake, and says nothing of the others, if it stands this far from their median.
 _OUTLIER_SIGMAS, _LEAST_OUTLIER_US = 4.0, 0.005
 _LEAST_LOG_BAYES_FACTOR = 3.0  # an error is taken off only if it is twenty times likelier

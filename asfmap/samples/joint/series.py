@@ -18,6 +18,8 @@ from asfmap.samples.arithmetic.navigation import path_m, steps_m
 from asfmap.samples.arithmetic.stretches import Stretches, plane_of, reduce_tracks
 from asfmap.samples.epochs import Epochs, Flag, runs, to_seconds, to_time
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _STRETCHES = 600  # a small survey is cut finer, to about this many
 _LENGTHS_M = (100.0, 500.0)
 _USUAL_SPEED_M_PER_S = 5.0  # turns distance into time, for a table with no times

@@ -13,6 +13,8 @@ from asfmap.samples.joint.levelling import SeriesErrors
 from asfmap.samples.statistics import json_number
 from asfmap.units import NOTICEABLE_US
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _SIGNIFICANT_SIGMAS = 3.5
 _DOUBTFUL_LEVEL_US = 0.03
 

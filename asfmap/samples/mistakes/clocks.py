@@ -12,6 +12,8 @@ from asfmap.samples.coverage import describe_span
 from asfmap.samples.mistakes.plausibility import PLAUSIBLE_US, Reading, medians, spread_out
 from asfmap.units import DAY_S, HOUR_S, SPEED_OF_LIGHT_M_PER_US, WEEK_S
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 GPS_LEAD_S = 18.0  # of GPS time over UTC since 2017; it was 13 s in 1999
 _ROLLOVER_S = 1024.0 * WEEK_S  # GPS counts weeks in ten bits
 _ZONES_S = np.arange(-56, 57) * 900.0  # every time zone is a whole quarter of an hour
@@ -192,7 +194,7 @@ def check_ship_clock(minutes: Minutes, names: tuple[str, str]) -> None:
 
 
 def _plain_offset_s(minutes: Minutes, *, overlap: bool) -> float:
-    """The time zone, rollover or gap between the logs' ends that mends a misfit; else 0."""
+    """The time zone, rollover or gap between the logs' ends that removes a misfit; else 0."""
     covered, misfit, level_us = minutes.judge(0.0)
     ends_s = np.round(minutes.fixes.time_s[[0, -1]] - minutes.time_s[[0, -1]])
     offsets_s = np.r_[USUAL_OFFSETS_S, ends_s]

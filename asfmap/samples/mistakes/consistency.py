@@ -14,6 +14,8 @@ from asfmap.samples.arithmetic.navigation import offsets_m, path_m
 from asfmap.samples.epochs import Epochs, Flag, runs
 from asfmap.units import MAD_TO_SIGMA
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _WINDOW = 15  # samples on each side of a step
 _LEAST_STEP_US = 0.06  # transmitters adjust their timing in steps of 20 to 40 ns
 _STEP_SIGMAS = 4.0  # of one sample's noise

@@ -20,6 +20,8 @@ from asfmap.samples.mistakes import clocks
 from asfmap.samples.statistics import json_number
 from asfmap.units import NOTICEABLE_US
 
+# The limits in this module were chosen on simulated surveys, unless their comments give a source.
+
 _SIGMAS = 4.5  # the fits' errors are themselves estimates, and there may be hundreds of tracks
 _MAX_LATENCY_S = 13.0  # GPS time has been at least this far ahead since 1999
 _MAX_LATENCY_ERROR_S = 3.0  # a wider estimate says nothing useful

@@ -71,15 +71,15 @@ def check_toa(reading: Reading, where: str, toa_unit: str) -> None:
     if not wrong.any():
         return
     causes: list[str] = []
-    mended = probe
-    while (left := mended.wrong().sum()) and len(causes) < len(wrong):
-        guesses = [*_guesses_at_numbers(mended, toa_unit), *_guesses_at_places(mended)]
+    corrected = probe
+    while (left := corrected.wrong().sum()) and len(causes) < len(wrong):
+        guesses = [*_guesses_at_numbers(corrected, toa_unit), *_guesses_at_places(corrected)]
         cause, best = min(guesses, key=lambda guess: guess[1].wrong().sum())
         if best.wrong().sum() >= left:
             break
         causes.append(cause)
-        mended = best
-    if mended.wrong().any():
+        corrected = best
+    if corrected.wrong().any():
         causes = [
             "Check the transmitter's lat, lon, gri and emission_delay_us, the receiver's position, "
             "and receiver_delay_us."

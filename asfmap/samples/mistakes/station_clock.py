@@ -19,6 +19,7 @@ from asfmap.samples.mistakes.plausibility import spread_out
 from asfmap.units import HOUR_S, NOTICEABLE_US
 
 _MIN_CROSSINGS = 10
+# Chosen on simulated surveys.
 _WORSE = 1.5  # the correction's own noise may make crossings disagree this many times more
 _STATION_REACH_S = 300.0  # half the correction's window
 _WHOLLY = 0.99  # of the ships' minutes; a log may lack a few
