@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import pickle
@@ -21,6 +22,12 @@ ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Without this, the garbage collector walks through all libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 class Reference:

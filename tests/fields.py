@@ -115,6 +115,11 @@ def content(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
+def sweep(values, quick=1):
+    """Parameters of a test on many campaigns. All but the first few run in `make test-slow`."""
+    return [*values[:quick], *(pytest.param(x, marks=pytest.mark.slow) for x in values[quick:])]
+
+
 def needs(program):
     """A program's path. Without it a test skips, but in CI it fails."""
     if path := shutil.which(program):

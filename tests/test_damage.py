@@ -6,6 +6,7 @@ import pytest
 
 import asfmap
 from tests.damage import DAMAGES, campaign, cost_ns, map_of
+from tests.fields import sweep
 
 # With words of the message, which name the cause or the remedy.
 REFUSED = {
@@ -110,7 +111,7 @@ def test_every_damage_has_one_outcome_and_the_clean_survey_is_fit(clean):
     assert clean.attrs["verdict"] == "fit"
 
 
-@pytest.mark.parametrize("name", REFUSED)
+@pytest.mark.parametrize("name", sweep(list(REFUSED), quick=3))
 def test_a_damage_is_refused_with_its_cause(sim, tmp_path, name):
     with pytest.raises(asfmap.InputError) as refusal:
         map_of(copy.deepcopy(sim), tmp_path, name)

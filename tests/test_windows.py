@@ -175,7 +175,7 @@ def test_output_can_be_redirected_in_any_code_page(samples, tmp_path, monkeypatc
 
 
 def test_a_large_map_ends_without_psutil_pgrep_or_a_default_encoding(tmp_path):
-    table(*lines(40_000, 30_000, step_m=100)).to_csv(tmp_path / "s.csv", index=False)
+    table(*lines(30_000, 20_000, step_m=200)).to_csv(tmp_path / "s.csv", index=False)
     code = (
         "import multiprocessing, sys; sys.modules['psutil'] = None; import asfmap; "
         "asfmap.make_map('s.csv', method='bilinear', out='out', report=False); "

@@ -71,8 +71,9 @@ class PositionSolver:
         nodes = np.argwhere(self._present)
         row, column = nodes[:: 1 + len(nodes) // _STARTS_ACROSS**2].T
         places = np.array([self._grid.lat[row], self._grid.lon[column]])
-        miss_us = travel_us[:, None] - self._expect(*places)[0]
-        return places[:, np.nanvar(miss_us, axis=2).argmin(axis=1)]
+        expected_us = self._expect(*places)[0]
+        usual_us = expected_us.mean(axis=0)
+        return places[:, _spread_us2(travel_us - usual_us, expected_us - usual_us).argmin(axis=1)]
 
     def _expect(self, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, ...]:
         """At each place and for each transmitter: the travel time, its sigma, and the bearing."""
@@ -82,3 +83,14 @@ class PositionSolver:
         inside_lon = np.clip(wrap_longitude(lon, grid.centre[1]), *grid.lon[[0, -1]])
         asf_us, sigma_us = grid.interpolate(self._layers, inside_lat, inside_lon)
         return travel_time_us(range_m, self._model) + asf_us.T, sigma_us.T, np.radians(bearing_deg)
+
+
+def _spread_us2(measured_us: np.ndarray, expected_us: np.ndarray) -> np.ndarray:
+    """For each epoch and place, the squared misfit of the heard TOAs, once the clock is fitted."""
+    heard = np.isfinite(measured_us)
+    count = heard.sum(axis=1, keepdims=True)
+    clock_us = np.nansum(measured_us, axis=1, keepdims=True) / count
+    centred_us = np.where(heard, measured_us - clock_us, 0)
+    own_us2 = np.sum(centred_us**2, axis=1, keepdims=True)
+    expected_us2 = heard @ expected_us.T**2 - (heard @ expected_us.T) ** 2 / count
+    return own_us2 - 2 * centred_us @ expected_us.T + expected_us2

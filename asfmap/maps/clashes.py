@@ -41,7 +41,8 @@ def _transmitter_clashes(a: Basis, b: Basis) -> Iterator[str]:
         elif one.gri and other.gri and one.gri != other.gri:
             yield f"{twice} with the GRI {one.gri} and {other.gri}. {remedy}"
         elif abs(first_us - second_us) > SAME_TIME_US:
-            yield f"{twice} with the emission delay {first_us:.10g} and {second_us:.10g} µs. {remedy}"
+            delays = f"{first_us:.10g} and {second_us:.10g} µs"
+            yield f"{twice} with the emission delay {delays}. {remedy}"
         elif (apart_m := distance_between_m(one, other)) > SAME_PLACE_M:  # NaN if one is unknown
             yield f"{twice} at places {apart_m:,.1f} m apart. {remedy}"
 

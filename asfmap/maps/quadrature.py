@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from asfmap.parallel import computed_once
+
 _SAME_PLACE_CELLS = 1e-4
 
 
@@ -16,6 +18,12 @@ class AxisPoints:
     weight: np.ndarray
     old: sparse.csr_array  # from old nodes to the points; its rows are empty off the old grid
     new: sparse.csr_array
+
+    @computed_once
+    def overlaps(self) -> dict[int, sparse.csr_array]:
+        """By shift: at each point, a new node's weight times that of the node so far on."""
+        count = self.new.shape[1]
+        return {k: self.new * (self.new @ sparse.eye_array(count, k=-k)) for k in (-1, 0, 1)}
 
 
 def along_axis(old_count: int, new_places: np.ndarray, exact: bool) -> AxisPoints:
@@ -67,16 +75,12 @@ class Quadrature:
 
     def normal_matrix(self, weight: np.ndarray) -> sparse.csr_array:
         """BᵀWB for the new nodes, built an axis at a time because B itself would be huge."""
-
-        def overlap(linear: sparse.csr_array, shift: int) -> sparse.csr_array:
-            return linear * (linear @ sparse.eye_array(linear.shape[1], k=-shift))
-
         width = self.columns.new.shape[1]
         size = self.rows.new.shape[1] * width
-        matrix = sparse.csr_array((size, size))
+        diagonals: dict[int, np.ndarray] = {}
         for north, east in ((0, 0), (0, 1), (1, -1), (1, 0), (1, 1)):
-            band = overlap(self.rows.new, north).T @ weight @ overlap(self.columns.new, east)
+            band = self.rows.overlaps[north].T @ weight @ self.columns.overlaps[east]
             offset = north * width + east
-            upper = sparse.diags_array(band.ravel()[: size - offset], offsets=offset)
-            matrix += upper + upper.T if offset else upper
-        return matrix
+            for side in {offset, -offset}:  # in a grid two nodes wide, two bands share a diagonal
+                diagonals[side] = diagonals.get(side, 0) + band.ravel()[: size - offset]
+        return sparse.diags_array(list(diagonals.values()), offsets=list(diagonals), format="csr")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import asfmap
-from tests.fields import METHODS, errors_ns, lines, map_of, place, rms, scatter, table, waves
+from tests.fields import METHODS, errors_ns, lines, map_of, place, rms, scatter, sweep, table, waves
 
 every_method = pytest.mark.parametrize("method", METHODS)
 own_methods = pytest.mark.parametrize("method", METHODS[:2])
@@ -136,7 +136,7 @@ def at_home(method):
 
 
 @pytest.mark.parametrize(
-    "origin", [(78.0, 0.0), (-45.0, -100.0), (-30.0, 180.0), (50.0, -179.99), (0.0, -20.0)]
+    "origin", sweep([(-30.0, 180.0), (78.0, 0.0), (-45.0, -100.0), (50.0, -179.99), (0.0, -20.0)])
 )
 @pytest.mark.parametrize("turn", [False, True])
 def test_the_same_narrow_map_anywhere(origin, turn):

@@ -10,7 +10,7 @@ import shapely
 from rasterio.transform import from_bounds
 
 import asfmap
-from tests.fields import errors_ns, lines, place, rms, scatter, table
+from tests.fields import errors_ns, lines, place, rms, scatter, sweep, table
 
 SOURCE_M = np.array([-70e3, 45e3])
 # East, north, radius, and delay in µs per root km. The model takes all ground to be alike.
@@ -91,7 +91,7 @@ def test_the_model_helps_beyond_the_survey(once, method):
 
 
 @pytest.mark.parametrize("method", ["kriging", "bilinear"])
-@pytest.mark.parametrize("shift_m", [(9000, -3000), (4000, 4500)])
+@pytest.mark.parametrize("shift_m", sweep([(9000, -3000), (4000, 4500)]))
 def test_a_wrong_coast_is_rejected_and_does_no_harm(once, caplog, method, shift_m):
     samples = once(f"islands-{shift_m[0]}", lambda folder: samples_among(folder, islands(shift_m)))
     auto, forced, without = (

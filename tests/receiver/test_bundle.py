@@ -221,9 +221,9 @@ def test_the_rougher_harbour_gets_the_bytes(tmp_path):
     with pytest.raises(asfmap.InputError, match=r"takes (\d+) bytes") as refused:
         asfmap.bundle([rough, smooth], tmp_path / "x.asfb", max_bytes=0)
     assert int(re.search(r"takes (\d+)", str(refused.value))[1]) < 500
-    result = asfmap.bundle([rough, smooth], tmp_path / "x.asfb", max_bytes=900)
-    halves = asfmap.export(rough, tmp_path / "x.asfm", max_bytes=(900 - 22) // 2)
-    assert result["bytes"] == (tmp_path / "x.asfb").stat().st_size <= 900
+    result = asfmap.bundle([rough, smooth], tmp_path / "x.asfb", max_bytes=700)
+    halves = asfmap.export(rough, tmp_path / "x.asfm", max_bytes=(700 - 22) // 2)
+    assert result["bytes"] == (tmp_path / "x.asfb").stat().st_size <= 700
     assert max(each["loss_ns"] for each in result["maps"]) < 0.8 * halves["loss_ns"]
 
 

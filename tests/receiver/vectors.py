@@ -27,8 +27,8 @@ HEAD = """/* asfm_vectors.h: test vectors for any decoder of .asfm maps and .asf
 
 
 def expected_toa_us(dataset, index, lat, lon):
-    basis = basis_of(dataset)
-    source, (lat, lon) = basis.transmitters[index], np.atleast_1d(lat, lon)
+    basis = basis_of(dataset.isel(transmitter=[index]))
+    source, (lat, lon) = basis.transmitters[0], np.atleast_1d(lat, lon)
     range_m = GEOD.inv(0 * lon + source.lon, 0 * lat + source.lat, lon, lat)[2]
     asf_us = grid_of(dataset).interpolate(dataset["asf"].values[index].astype(float), lat, lon)
     return source.emission_delay_us + seawater_us(range_m, basis.seawater_model) + asf_us
