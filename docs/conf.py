@@ -20,7 +20,7 @@ nb_execution_mode, nb_execution_timeout, nb_execution_in_temp = "force", 600, Tr
 nb_execution_raise_on_error = nb_execution_show_tb = True
 nb_output_stderr = "remove"
 autodoc_typehints, default_role = "none", "literal"
-napoleon_use_rtype = False
+napoleon_use_rtype = napoleon_attr_annotations = False
 
 
 def _add_contents(_: Sphinx, name: str, source: list[str]) -> None:

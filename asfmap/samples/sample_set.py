@@ -26,8 +26,8 @@ class SampleSet:
 
     Attributes
     ----------
-    table : pandas.DataFrame
-        The samples, as `read_samples` gives them. If you edit it in place, `make_map` screens and
+    table
+        The DataFrame that `read_samples` gives. If you edit it in place, `make_map` screens and
         levels the edited table.
     verdict : str
         ``fit``, ``doubtful`` or ``unfit``. The map's own checks can only make it worse.
