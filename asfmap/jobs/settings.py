@@ -71,7 +71,7 @@ def _choose_method(method: str | Gridder) -> tuple[Method, str]:
         return (outside := Outside(method)), outside.name
     if not isinstance(method, str):
         raise InputError(
-            f"The method cannot be a {type(method).__name__}. Give one of {', '.join(METHODS)}, or "
-            "an object with fit and predict, as Verde's gridders have."
+            f"The method cannot be of type {type(method).__name__}. Give one of "
+            f"{', '.join(METHODS)}, or an object with fit and predict, as Verde's gridders have."
         )
     return METHODS[choose("--method", method, METHODS)], method

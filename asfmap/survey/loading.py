@@ -57,8 +57,8 @@ def load_survey(source: SurveySource, problems: Problems | None = None) -> Surve
         return load_ground(SurveyFile(source=_FRAME_PATH, name=_FRAME_NAME)).with_table(source)
     if not isinstance(source, str | PathLike):
         raise InputError(
-            f"A survey cannot be a {type(source).__name__}. Give its folder, its survey.toml, or "
-            "a samples table as a file or a DataFrame."
+            f"A survey cannot be of type {type(source).__name__}. Give its folder, its "
+            "survey.toml, or a samples table as a file or a DataFrame."
         )
     with collect_findings() as findings:
         survey = load_ground(read_survey_file(source), problems)

@@ -82,7 +82,7 @@ class Short(Mean):
     [
         ({"method": verde.Spline}, r"Give an object of it: Spline\(\)"),
         ({"method": np.mean}, "or an object with fit and predict"),
-        ({"method": None}, "cannot be a NoneType"),
+        ({"method": None}, "cannot be of type NoneType"),
         ({"method": Short()}, "Short failed on .* one value for each point"),
         ({"method": Mean(np.nan)}, "gave no value at any node"),
         ({"method": Mean(), "variogram": "gaussian"}, "does not use --variogram"),

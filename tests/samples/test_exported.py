@@ -135,8 +135,8 @@ def test_a_dataframe_means_what_its_file_means(write):
         (pd.DataFrame(), "<DataFrame>: the file is empty"),
         (pd.DataFrame({"lat": [1], "lon": [2]}), "found no header with lat, lon and asf_<id>"),
         (pd.DataFrame({"lat": [], "lon": [], "asf_A": []}), "no usable row"),
-        (None, "A survey cannot be a NoneType"),
-        (xr.Dataset(), "A survey cannot be a Dataset"),
+        (None, "A survey cannot be of type NoneType"),
+        (xr.Dataset(), "A survey cannot be of type Dataset"),
     ],
 )
 def test_what_is_no_table_is_refused(survey, message):
@@ -164,6 +164,7 @@ def test_a_doubtful_surveys_table_gives_a_doubtful_map(doubtful, write, run, tmp
     ("edit", "verdict", "code"),
     [
         (lambda t: t.assign(samples_verdict="fit"), "fit", "no_receiver_delay"),
+        (lambda t: t.assign(samples_verdict="Ｆit."), "fit", "no_receiver_delay"),
         (lambda t: t.assign(samples_verdict="unfit"), "unfit", "table_not_fit"),
         (lambda t: t.assign(samples_verdict="fine"), "doubtful", "no_receiver_delay"),
         (lambda t: t.drop(columns="samples_verdict"), "doubtful", "no_receiver_delay"),

@@ -3,6 +3,7 @@
 Their values are corrected and levelled already, so they no longer show what was uncertain or wrong.
 """
 
+import unicodedata
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -147,7 +148,8 @@ def _levels(table: pd.DataFrame) -> tuple[LevelUncertainty, ...]:
 
 def _stated_severity(table: pd.DataFrame) -> Severity | None:
     """That of the rows' worst verdict. A word that is no verdict does not count as ``fit``."""
-    words = [word.lower() for word in table[VERDICT].unique() if word] if VERDICT in table else []
+    cells = table[VERDICT].unique() if VERDICT in table else []
+    words = [unicodedata.normalize("NFKC", cell).lower().rstrip(".") for cell in cells if cell]
     return max((_SEVERITIES.get(word, Severity.DOUBTFUL) for word in words), default=None)
 
 
