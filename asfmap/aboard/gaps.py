@@ -18,11 +18,7 @@ from asfmap.samples.sample_set import SampleSet
 _PROBE_STEP_M = 50.0
 _SAMPLE_REACH_M = 250.0  # half a cell: a sample this near serves as well as one on the track
 _LONGEST_BREAK_S = 7200.0  # after a longer gap in the positions, the ship may have been anywhere
-_PERMANENT_FLAGS = (
-    "",
-    "disturbed",
-    "near_transmitter",
-)  # flags that sailing again would not change
+_PERMANENT_FLAGS = ("", "disturbed", "near_transmitter")  # sailing again would not change these
 NO_LOG = "no_log"
 
 

@@ -58,7 +58,7 @@ class Recent:
         state = np.select(
             [silent, frozen, weak | wrong], [State.NOT_HEARD, State.FROZEN, State.WEAK], State.GOOD
         )
-        asf_us = np.where((epochs.flags == Flag.KEPT) & ~weak, epochs.asf_us, np.nan)
+        asf_us = np.where(epochs.kept & ~weak, epochs.asf_us, np.nan)
         return cls(time_s[rows], state, snr_db[rows], asf_us)
 
     def to_json(self, k: int, end_s: float) -> SignalHistory:

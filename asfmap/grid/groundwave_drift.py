@@ -37,6 +37,6 @@ def groundwave_drift(prediction: Prediction) -> Drift:
         np.hstack(columns, dtype=np.float32),  # a national map has a million rows
         np.repeat(sigma, widths) ** -2.0,
         np.repeat(local_sigma, widths),
-        is_nuisance=np.arange(sum(widths))
-        == 2,  # wrong heights must not cost a map the whole model
+        # Wrong heights must not cost a map the whole model.
+        is_nuisance=np.arange(sum(widths)) == 2,
     )

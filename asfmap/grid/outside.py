@@ -23,7 +23,7 @@ from asfmap.grid.reduction import Reduction
 _DRIFT_BLOCKS = 1000  # spread evenly over a survey, so many fix the drift's few coefficients
 _MAX_FOLDS = 20  # each needs a fit. Of more lines, several that are far apart are held out at once.
 # Chosen on simulated surveys.
-_SAME_SPOT = 0.3  # of a block's side. A spline through two values this close would swing widely.
+_SAME_SPOT = 0.3  # of the spacing. A spline through two values this close would swing widely.
 
 
 @runtime_checkable

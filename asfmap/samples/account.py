@@ -19,7 +19,7 @@ from asfmap.samples.statistics import json_number
 
 @dataclass(frozen=True)
 class Account:
-    """How a survey's samples came about. No value of the map depends on it."""
+    """How a survey's samples came about."""
 
     statistics: SampleStatistics
     temporal: pd.DataFrame  # the station's temporal ASF and correction

@@ -60,7 +60,7 @@ def _tally(epochs: Epochs) -> np.ndarray:
 
 
 def count_flags(epochs: Epochs) -> tuple[dict[str, FlagCounts], dict[str, dict[str, FlagCounts]]]:
-    """SampleSet by flag: for each transmitter, and for each track and transmitter."""
+    """Samples by flag: for each transmitter, and for each track and transmitter."""
     counts, ids = _tally(epochs), epochs.ids
     return {id: by_name(counts[k].sum(axis=0)) for k, id in enumerate(ids)}, {
         track.name: {id: by_name(counts[k, code]) for k, id in enumerate(ids)}
@@ -70,7 +70,7 @@ def count_flags(epochs: Epochs) -> tuple[dict[str, FlagCounts], dict[str, dict[s
 
 def count_slips(epochs: Epochs) -> dict[str, int]:
     """The kept samples that were moved by whole cycles."""
-    repaired = ((epochs.cycles != 0) & (epochs.flags == Flag.KEPT)).sum(axis=0)
+    repaired = ((epochs.cycles != 0) & epochs.kept).sum(axis=0)
     return dict(zip(epochs.ids, repaired.tolist(), strict=True))
 
 

@@ -3,7 +3,6 @@
 import logging
 from dataclasses import replace
 
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from asfmap.basis import Basis
@@ -12,7 +11,7 @@ from asfmap.logs.following import LogMemory
 from asfmap.parallel import release_memory
 from asfmap.samples.account import Account, sum_up
 from asfmap.samples.arithmetic.correction import TemporalAsf, apply_correction, correction_error_us
-from asfmap.samples.arithmetic.crossovers import find_crossovers, summarise_crossovers
+from asfmap.samples.arithmetic.crossovers import find_crossovers
 from asfmap.samples.arithmetic.cycles import align_cycles
 from asfmap.samples.arithmetic.disturbances import flag_disturbances
 from asfmap.samples.disturbance import Disturbance, report_disturbances
@@ -79,8 +78,8 @@ def _from_logs_to_samples(survey: Survey, inventory: Inventory) -> SampleSet | N
     biases = judge_biases(errors, epochs, removed=settings.level_tracks)
     levelled = level_tracks(epochs, errors) if settings.level_tracks else epochs
     crossovers = find_crossovers(epochs, levelled)
-    _check_finished(levelled, basis, crossovers, weather)
     account = sum_up(levelled, inventory, weather, motion, errors, biases, crossovers)
+    _check_finished(levelled, basis, account, weather)
     return _sample_set(survey, levelled, basis, errors, disturbances, inherited, account)
 
 
@@ -99,13 +98,13 @@ def _fit_errors(
 
 
 def _check_finished(
-    epochs: Epochs, basis: Basis, crossovers: pd.DataFrame, weather: TemporalAsf | None
+    epochs: Epochs, basis: Basis, account: Account, weather: TemporalAsf | None
 ) -> None:
     """Warn of what the finished samples show to be wrong."""
     if weather:
-        check_correction(crossovers, epochs, weather)
+        check_correction(account.crossovers, epochs, weather)
     check_steps(epochs)
-    check_crossovers(epochs, summarise_crossovers(crossovers, epochs.ids))
+    check_crossovers(epochs, account.statistics["crossovers"])
     check_station_level(epochs, basis)
 
 

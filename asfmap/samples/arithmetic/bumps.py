@@ -39,7 +39,7 @@ class Bump:
 def find_bumps(epochs: Epochs) -> list[Bump]:
     """The bumps of every track."""
     bumps = []
-    measured = (epochs.flags == Flag.KEPT) | np.isin(epochs.flags, _MAY_BE_REAL)
+    measured = epochs.kept | np.isin(epochs.flags, _MAY_BE_REAL)
     for track in runs(epochs.track):
         rows = track.start + np.flatnonzero(measured[track].any(axis=1))
         sailed_m = path_m(epochs.lat[rows], epochs.lon[rows])

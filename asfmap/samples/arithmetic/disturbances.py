@@ -89,7 +89,7 @@ class _Water:
     def __init__(self, epochs: Epochs, bumps: list[Bump]) -> None:
         self._epochs, self._plane = epochs, plane_of(epochs)
         self.points_m = self._plane.project(epochs.lat, epochs.lon)
-        undisturbed = (epochs.flags == Flag.KEPT).mean(axis=1) > 0.5
+        undisturbed = epochs.kept.mean(axis=1) > 0.5
         for bump in bumps:
             undisturbed[bump.rows] = False
         # Samples beside a bump on its own pass are no evidence against it.

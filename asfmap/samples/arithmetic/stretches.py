@@ -31,7 +31,7 @@ class Stretches:
 
 def plane_of(epochs: Epochs) -> LocalPlane:
     """A plane about the kept samples."""
-    kept = (epochs.flags == Flag.KEPT).any(axis=1)
+    kept = epochs.kept.any(axis=1)
     if not kept.any():
         return LocalPlane(0.0, 0.0)
     return LocalPlane.around(epochs.lat[kept], epochs.lon[kept])

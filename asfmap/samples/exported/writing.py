@@ -10,10 +10,7 @@ from scipy.spatial import KDTree
 from asfmap.findings import Severity
 from asfmap.logs.asf_tables import BIAS_SIGMA, CLOCK_SIGMA, RECORD, VERDICT
 from asfmap.physics.geodesy import LocalPlane
-from asfmap.samples.exported.record import (
-    TableRecord,
-    to_cells,
-)
+from asfmap.samples.exported.record import TableRecord, to_cells
 
 if TYPE_CHECKING:
     from asfmap.samples.sample_set import SampleSet
