@@ -22,6 +22,7 @@ nb_output_stderr = "remove"
 autodoc_typehints, default_role = "none", "literal"
 napoleon_use_rtype = napoleon_attr_annotations = False
 
+
 def _add_contents(_: Sphinx, name: str, source: list[str]) -> None:
     """The README's tables of pages are also the site's menu, each under its heading."""
     if name != root_doc:
@@ -32,9 +33,11 @@ def _add_contents(_: Sphinx, name: str, source: list[str]) -> None:
         entries = "".join(f"{title} <{page}>\n" for title, page in pages)
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
 
+
 def _add_index(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
+
 
 def setup(app: Sphinx) -> None:
     for name in ("hex", "bits"):
