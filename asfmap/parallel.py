@@ -2,14 +2,19 @@
 
 import collections
 import ctypes
+import math
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import copy_context
 from functools import cache
+from pathlib import Path
 from typing import Any, Generic, TypeVar
+
+from asfmap.errors import InputError
 
 Run = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # like the built-in `map`
 _Item = TypeVar("_Item")
@@ -18,14 +23,92 @@ _Result = TypeVar("_Result")
 WAITING_PER_CORE = 4  # tasks handed over early, so that no core is idle and few are in memory
 _MANY_ROWS = 200_000
 _LARGE_WORK = threading.Lock()
+_THREAD_VARIABLES = ("ASFMAP_THREADS", "LOKY_MAX_CPU_COUNT")  # the second is an earlier name
+_QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))  # cgroup 2 and 1
+_BLAS_LOCK = threading.Lock()
+_blas_blocks: set[object] = set()  # those of `one_blas_thread` that are open
+_blas_before: dict[str, tuple[Any, int]] = {}  # each library and its threads, by its file
+
+
+def core_count() -> int:
+    """The cores that may be used: those that the system allows, or fewer if the user asks."""
+    return min(_allowed_cores(), _most_threads())
+
+
+def _most_threads() -> int:
+    """The user's limit. An empty variable counts as unset."""
+    for name in _THREAD_VARIABLES:
+        if text := os.environ.get(name, "").strip():
+            try:
+                return max(int(text), 1)
+            except ValueError:
+                raise InputError(
+                    f"The environment variable {name} is {text!r}. Set it to a whole number of "
+                    "threads, or unset it to use all cores."
+                ) from None
+    return sys.maxsize
 
 
 @cache
-def core_count() -> int:
-    """The cores that may be used. It honours affinity, cgroups and LOKY_MAX_CPU_COUNT."""
-    import loky
+def _allowed_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _quota_cores(Path("/sys/fs/cgroup")))
 
-    return int(loky.cpu_count())
+
+def _quota_cores(cgroup: Path) -> int:
+    """A container's share of processor time, in whole cores."""
+    for names in _QUOTA_FILES:
+        with suppress(OSError, ValueError):  # with no quota, version 2 says "max" and version 1 -1
+            words = " ".join((cgroup / name).read_text() for name in names).split()
+            quota_us, period_us = map(int, words)
+            if quota_us > 0 and period_us > 0:
+                return math.ceil(quota_us / period_us)
+    return sys.maxsize
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread in a block or a function. More threads slow small systems down.
+
+    Some builds keep a setting for each thread, which each block puts back. Others keep one for
+    the process. Blocks may overlap in any order, so only the last to end puts that one back.
+    """
+    from threadpoolctl import ThreadpoolController
+
+    controller, block = ThreadpoolController(), object()
+    try:
+        with _BLAS_LOCK:
+            _blas_blocks.add(block)
+            _in_new_thread(_limit_blas, controller.lib_controllers)
+        with controller.limit(limits=1):
+            yield
+    finally:
+        with _BLAS_LOCK:
+            _blas_blocks.discard(block)
+            if not _blas_blocks:
+                _in_new_thread(_restore_blas)
+
+
+def _limit_blas(libraries: list[Any]) -> None:
+    for library in libraries:
+        _blas_before.setdefault(library.filepath, (library, library.num_threads))
+        library.set_num_threads(1)
+
+
+def _restore_blas() -> None:
+    while _blas_before:
+        _, (library, threads) = _blas_before.popitem()
+        library.set_num_threads(threads)
+
+
+def _in_new_thread(function: Callable[..., None], *arguments: Any) -> None:
+    """A new thread reaches only the settings of the whole process.
+
+    It must also end at once: while it lives, threadpoolctl lets no other thread change them.
+    """
+    thread = threading.Thread(target=function, args=arguments)
+    thread.start()
+    thread.join()
 
 
 def in_order(submit: Callable[[Any], Any], items: Iterable[Any], ahead: int) -> Iterator[Any]:
@@ -46,7 +129,7 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
     [1, 2, 3]
     """
     # With one thread to spare, three transmitters share two cores evenly.
-    pool = ThreadPoolExecutor(core_count() + (core_count() > 1))
+    pool = ThreadPoolExecutor(min(core_count() + (core_count() > 1), _most_threads()))
     try:
         yield from in_order(
             lambda item: pool.submit(copy_context().run, function, item),

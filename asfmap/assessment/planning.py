@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from scipy import ndimage
-from threadpoolctl import threadpool_limits
 
 from asfmap.errors import Limit, LimitError
 from asfmap.gaussian.factor import inverse_factor
 from asfmap.gaussian.likelihood import prior_covariance
 from asfmap.grid.layers import SURVEYED_M
 from asfmap.maps.dataset import basis_of, grid_of
-from asfmap.parallel import in_threads
+from asfmap.parallel import in_threads, one_blas_thread
 from asfmap.physics.geodesy import LocalPlane, range_and_bearing
 
 _MAX_POINTS = 2000  # of the lattice, whose covariance is a dense matrix
@@ -172,7 +171,7 @@ class Planner:
             scale = sigma_us / np.sqrt(np.diag(matrix))
             return _Uncertainty(matrix * np.outer(scale, scale), noise_us2)
 
-        with threadpool_limits(1):
+        with one_blas_thread():
             return list(in_threads(uncertainty, range(len(transmitters))))
 
 

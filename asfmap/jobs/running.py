@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from asfmap.errors import InputError, Limit, LimitError
 from asfmap.findings import Finding, collect_findings
+from asfmap.parallel import core_count
 
 _REMEDIES = {
     Limit.SPACING_TOO_FINE: "Did you mean --spacing {value:g}km?",
@@ -22,6 +23,7 @@ def running(fixed_options: Sequence[str] = ()) -> Iterator[list[Finding]]:
 
     `fixed_options` are those that the user gave, and that the job could have chosen itself.
     """
+    core_count()  # a bad limit on threads is refused before any work
     with collect_findings() as findings:
         try:
             yield findings

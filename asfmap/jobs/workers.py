@@ -5,10 +5,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from asfmap.errors import AsfmapError, InputError
-from asfmap.parallel import WAITING_PER_CORE, Run, in_order, in_threads
+from asfmap.parallel import WAITING_PER_CORE, Run, in_order, in_threads, one_blas_thread
 
 _CONNECT_S = 10
 _RETRIES = 2
@@ -18,7 +16,7 @@ _LEAST_CLUSTER_CORES = 16  # an adaptive cluster starts empty, and grows with th
 @contextmanager
 def workers(scheduler: str | None = None) -> Iterator[Run]:
     """Give a parallel `map`. Each task has one BLAS thread, wherever it runs."""
-    with threadpool_limits(1):
+    with one_blas_thread():
         if scheduler:
             with _cluster(scheduler) as run:
                 yield run
@@ -58,5 +56,5 @@ def _cluster(address: str) -> Iterator[Run]:
 
 
 def _on_one_thread(function: Callable[[Any], Any], item: Any) -> Any:
-    with threadpool_limits(1):
+    with one_blas_thread():
         return function(item)

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from asfmap.basis import Basis
 from asfmap.findings import collect_findings, muted, warn_again
 from asfmap.logs.following import LogMemory
-from asfmap.parallel import release_memory
+from asfmap.parallel import one_blas_thread, release_memory
 from asfmap.samples.account import Account, sum_up
 from asfmap.samples.arithmetic.correction import (
     TemporalAsf,
@@ -69,7 +68,7 @@ def build_samples(survey: Survey, memory: LogMemory | None = None) -> SampleSet:
     return samples
 
 
-@threadpool_limits.wrap(1)  # BLAS threads slow the fits' many small systems severalfold
+@one_blas_thread()  # BLAS threads slow the fits' many small systems severalfold
 def examine(survey: Survey, inventory: Inventory) -> SampleSet | None:
     """The samples; or None, with every problem that was found left in the `inventory`."""
     with collect_findings() as findings:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from asfmap.basis import Basis
 from asfmap.errors import InputError
 from asfmap.logs.file_notes import FileNote
+from asfmap.parallel import one_blas_thread
 from asfmap.progress import tracked
 from asfmap.samples.arithmetic.disturbances import flag_disturbances
 from asfmap.samples.arithmetic.measure import Receiver
@@ -55,7 +55,7 @@ def build_voyages(survey: SurveyFile, bases: dict[str, Basis]) -> list[Voyage]:
             f"{survey.source}: no position is good enough to judge the voyage by. "
             + describe_qualities(epochs.tracks)
         )
-    with threadpool_limits(1):
+    with one_blas_thread():
         _, motion = fit_motion(flag_disturbances(epochs)[0], basis, free_clock=True)
     inventory.problems.messages += judge_motion(motion, epochs).problems
     inventory.problems.raise_first()
