@@ -14,11 +14,13 @@ def held_out_errors(loran, folder, folds=range(5)):
     stations = pd.read_csv(loran / "stations.csv").query("gri == 9960")
     stations = stations.set_index("9960" + stations.role)
     readings = pd.read_csv(loran / "wreck-tds.csv").query("pair in @stations.index")
+    area = readings.lon.min(), readings.lat.min(), readings.lon.max(), readings.lat.max()
     found = []
     for fold in folds:
         is_held = readings.awois_record % 5 == fold
         _write(folder, stations, readings[~is_held])
-        found.append(_errors(asfmap.make_map(folder, spacing="5km"), stations, readings[is_held]))
+        dataset = asfmap.make_map(folder, spacing="5km", area=area)
+        found.append(_errors(dataset, stations, readings[is_held]))
     return pd.concat(found)
 
 

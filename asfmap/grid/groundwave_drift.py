@@ -22,13 +22,12 @@ SHARED = slice(1, 3 + len(BLURS_M))  # the ground-wave coefficients that transmi
 def groundwave_drift(prediction: Prediction) -> Drift:
     """The second coefficient is the model's scale less 1, and the third the terrain's."""
     mean_us, terrain_us = prediction.smooth_us.mean(axis=1, keepdims=True), prediction.terrain_us
-    runs = prediction.changes_us.shape[1]
     parts = [  # the columns, their coefficients' prior sigma, and their local sigma
         (np.ones_like(mean_us), np.inf, 0.0),
         (mean_us, SCALE_SIGMA, 0.0),
         (terrain_us[:, None], _TERRAIN_SIGMA, _TERRAIN_LOCAL_SIGMA),
         (prediction.smooth_us - mean_us, _MIX_SIGMA, 0.0),
-        (prediction.changes_us, runs**-0.5, _RUNS_LOCAL_SIGMA * runs**-0.5),
+        (prediction.changes_us, 1.0, _RUNS_LOCAL_SIGMA),
     ]
     columns, sigma, local_sigma = zip(*parts, strict=True)
     widths = [part.shape[1] for part in columns]

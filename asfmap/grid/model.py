@@ -28,6 +28,7 @@ class Signal:
     drift: str = "linear"
     transmitter: tuple[float, float] | None = None
     groundwave: Propagation | None = None
+    wrong_samples: int = 0  # those that were flagged for their values
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def fit_model(signal: Signal, grid: Grid, mapped: np.ndarray, nodes_m: np.ndarra
         drift, node_drift = _drifts(signal, grid, mapped, nodes_m)
         release_memory(len(nodes_m))
     source_m = tuple(plane.project(*signal.transmitter).tolist()) if signal.transmitter else None
-    reduction = with_robust_noise(reduction, drift, source_m)
+    reduction = with_robust_noise(reduction, drift, source_m, signal.wrong_samples)
     structure, drift = signal.method.fit(reduction, drift, grid, source_m)
     clearance = clearance_cells(grid, blocks)[mapped]
     release_memory(len(nodes_m))

@@ -18,11 +18,12 @@ _USUAL_SIGMAS = 2.0
 
 
 def with_robust_noise(
-    reduction: Reduction, drift: Drift, source_m: tuple[float, float] | None
+    reduction: Reduction, drift: Drift, source_m: tuple[float, float] | None, wrong: int
 ) -> Reduction:
     """Raise each block's noise until the others predict it within `_USUAL_SIGMAS`.
 
     As with Student's t, a block then pulls the map the less, the further off it is.
+    Before this, so many `wrong` readings were left out.
     """
     given = blocks = reduction.blocks
     if not (reduction.is_scattered and _LEAST_BLOCKS <= len(blocks) <= _MOST_BLOCKS):
@@ -35,11 +36,25 @@ def with_robust_noise(
             needed_us2 = blocks.noise_us2 + (error_us / _USUAL_SIGMAS) ** 2 - variance_us2
             blocks = replace(blocks, noise_us2=np.maximum(given.noise_us2, needed_us2))
     assert covariance
-    # What neighbours do not share is the readings' own error, and so are their wrong ones.
-    wrong_us2 = _USUAL_SIGMAS**2 * np.mean(blocks.noise_us2 - given.noise_us2)
-    own_us2 = covariance.nugget_us**2 + wrong_us2
-    noise_us = float(np.sqrt(reduction.noise_us**2 + own_us2))
+    share = min(0.95 * (1 + wrong / reduction.samples), 1)
+    noise_us = _covering_noise_us(covariance, blocks, drift, reduction, share)
     return replace(reduction, blocks=blocks, noise_us=noise_us)
+
+
+def _covering_noise_us(
+    covariance: Covariance, blocks: Blocks, drift: Drift, given: Reduction, share: float
+) -> float:
+    """The noise with which a share of the readings are within 1.96 sigma of the others' map.
+
+    Wrong readings count too, since nothing shows their user that they are wrong.
+    """
+    error_us, variance_us2 = _each_held_out(covariance, blocks, drift)
+    own_us2 = covariance.noise_factor**2 * blocks.noise_us2 + covariance.nugget_us**2
+    map_us2 = variance_us2 - own_us2
+    averaged_out_us2 = np.maximum(given.noise_us**2 - given.blocks.noise_us2, 0)
+    needed_us2 = (error_us / 1.96) ** 2 + averaged_out_us2 - map_us2
+    least_us2 = given.noise_us**2 + covariance.nugget_us**2
+    return float(np.sqrt(max(np.quantile(needed_us2, share, method="higher"), least_us2)))
 
 
 def _each_held_out(

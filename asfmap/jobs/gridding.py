@@ -62,12 +62,16 @@ def _signals(
     signals = {}
     for transmitter in samples.basis.transmitters:
         drift = _choose_drift(transmitter, settings)
-        kept = (table[f"flag_{transmitter.id}"] == "").to_numpy()
+        flags = table[f"flag_{transmitter.id}"]
+        kept = (flags == "").to_numpy()
         if (used := kept & near).any():
             asf_us = table[f"asf_{transmitter.id}"].to_numpy()[used]
             track = table["track"].cat.codes.to_numpy()[used]
             reduction = method.reduce(lat[used], lon[used], asf_us, track, region.grid)
-            signals[transmitter.id] = Signal(reduction, method, drift, transmitter.position)
+            wrong = int((flags.isin(("spike", "cycle_slip")) & near).sum())
+            signals[transmitter.id] = Signal(
+                reduction, method, drift, transmitter.position, wrong_samples=wrong
+            )
         elif kept.any():
             warn(
                 Code.OUTSIDE_AREA, f"{transmitter.id} has no sample near --area, so it gets no map."

@@ -20,7 +20,7 @@ from asfmap.grid.nodes import Grid
 from asfmap.grid.sharpen import coarseness_variance
 from asfmap.maps.dataset import MICROSECONDS, basis_of, grid_of, new_map
 from asfmap.maps.peaks import points_in, raise_sigma
-from asfmap.physics.geodesy import LocalPlane
+from asfmap.physics.geodesy import LocalPlane, squares
 from asfmap.units import TOA_RESOLUTION_US
 
 if TYPE_CHECKING:  # a lookup or an export needs none of these, and they are slow to import
@@ -182,7 +182,7 @@ def _at_nodes(level: "LevelUncertainty", grid: Grid) -> np.ndarray:
     """Each node has the variance of the passes nearest to it."""
     plane = LocalPlane(*grid.centre)
     points_m = plane.project(level.lat, level.lon)
-    cell = np.unique((points_m // _LEVEL_CELL_M) @ [1, 1j], return_inverse=True)[1]
+    cell = squares(points_m, _LEVEL_CELL_M)[1]
     *centres_m, variance_us2 = (
         np.bincount(cell, values) / np.bincount(cell)
         for values in (*points_m.T, level.variance_us2)

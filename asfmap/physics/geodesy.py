@@ -101,3 +101,12 @@ class LocalPlane:
 @lru_cache(maxsize=16)
 def _projection(plane: LocalPlane) -> Proj:
     return Proj(proj="stere", lat_0=plane.lat, lon_0=plane.lon, ellps="WGS84")
+
+
+def squares(points_m: np.ndarray, side_m: float) -> tuple[np.ndarray, np.ndarray]:
+    """The first point of each square that has any, and the number of each point's square.
+
+    >>> squares(np.array([[150.0, 10], [20, 30], [190, 90]]), 100)
+    (array([1, 0]), array([1, 0, 1]))
+    """
+    return np.unique((points_m // side_m) @ [1, 1j], return_index=True, return_inverse=True)[1:]

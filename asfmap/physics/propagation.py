@@ -19,7 +19,7 @@ class Prediction:
 
     smooth_us: np.ndarray  # over smooth ground, at each of `BLURS_M`
     terrain_us: np.ndarray  # what the hills add
-    changes_us: np.ndarray  # what each of some random grounds would change
+    changes_us: np.ndarray  # the modes of what unknown ground may change, each at one sigma
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from asfmap.parallel import Run, map_for, release_memory
 from asfmap.physics.coast import Box
@@ -25,7 +25,7 @@ _MIN_STEP_M, _MAX_STEPS = 200.0, 2000
 _KNOT_M = 8000.0  # a geodesic is straight in latitude and longitude over this length
 WIDEST_RAD = 0.1  # of a blur, as seen from the transmitter
 _EXTRA_M = 10_000.0  # of range at both ends of a kept table, since a survey grows
-_RADIALS_AT_ONCE, _VALUES_AT_ONCE = 64, 100_000
+_RADIALS_AT_ONCE, _VALUES_AT_ONCE = 64, 400_000
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def trace(
             else:
                 key = solve.__module__, length_m, apart_rad
                 table = kept[key] = _extended(kept.get(key), fan, steps, solve, quantities)
-            count = min(1 + len(near) * values[0].size // _VALUES_AT_ONCE, len(near))
+            count = min(1 + len(near) * (quantities + 4 * reach) // _VALUES_AT_ONCE, len(near))
             points = (np.array_split(x, count) for x in (range_m[near], position, widths))
             blurred = run(partial(_blur, fan, table), zip(*points, strict=True))
             for part, found in zip(np.array_split(near, count), blurred, strict=True):
@@ -217,15 +217,18 @@ def _blur(fan: Fan, table: _Traced, points: tuple[np.ndarray, ...]) -> np.ndarra
     cell = np.searchsorted(table.radials, nearest) * stride + along.astype(int) - table.steps.start
     aside, widths = (position - nearest).astype(np.float32)[:, None], widths.astype(np.float32)
     rows, reach = table.values.reshape(-1, table.values.shape[2]), int(np.ceil(3 * widths.max()))
-    total = np.zeros((len(cell), rows.shape[1], widths.shape[1]), np.float32)
-    weights = np.zeros(widths.shape, np.float32)
-    for offset in range(-reach, reach + 1):
-        inner, outer = (rows.take(cell + offset * stride + step, axis=0) for step in (0, 1))
+    offsets = np.arange(-reach, reach + 1, dtype=np.int32)
+    used = (cell[:, None] + np.r_[offsets * stride, offsets * stride + 1]).ravel()
+    starts = np.arange(0, len(used) + 1, 2 * len(offsets))
+    blurred = np.empty((len(cell), rows.shape[1], widths.shape[1]), np.float32)
+    for k, width in enumerate(widths.T):
+        weights = np.exp(-0.5 * ((offsets.astype(np.float32) - aside) / width[:, None]) ** 2)
         # Lowered so that it ends at three widths, whatever the reach of this fan.
-        weight = np.maximum(np.exp(-0.5 * ((offset - aside) / widths) ** 2) - math.exp(-4.5), 0)
-        total += weight[:, None] * (inner + fraction * (outer - inner))[..., None]
-        weights += weight
-    return total / weights[:, None]
+        weights = np.maximum(weights - math.exp(-4.5), 0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        weights = np.hstack([weights * (1 - fraction), weights * fraction]).ravel()
+        blurred[..., k] = sparse.csr_array((weights, used, starts), (len(cell), len(rows))) @ rows
+    return blurred
 
 
 def impedance_of(conductivity_ms_per_m: np.ndarray) -> np.ndarray:

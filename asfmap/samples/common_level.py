@@ -18,7 +18,7 @@ from asfmap.gaussian.cholesky import KrigingSolver
 from asfmap.gaussian.drift import polynomial_drift
 from asfmap.gaussian.likelihood import fit_covariance, prior_covariance
 from asfmap.gaussian.universal import UniversalFit
-from asfmap.physics.geodesy import LocalPlane
+from asfmap.physics.geodesy import LocalPlane, squares
 from asfmap.samples.arithmetic.stretches import plane_of
 from asfmap.samples.epochs import Epochs, Flag
 from asfmap.samples.joint.levelling import LevelUncertainty
@@ -205,11 +205,11 @@ def _from_good_clocks(
     drift = replace(drift, known_us=both_us, precision=np.array([0, _GROUND_SHARE**-2]))
     known = drift[: len(tied)]
     covariance = fit_covariance(prior_covariance(None), tied, known, _LEAST_NODES_M)
-    cells, first, which = np.unique((points_m // (_LEAST_NODES_M / 5)) @ [1, 1j], True, True)
-    targets = replace(tied[np.zeros(len(cells), int)], points_m=points_m[first])
-    found = np.empty((2, len(cells)))
+    first, which = squares(points_m, _LEAST_NODES_M / 5)
+    targets = replace(tied[np.zeros(len(first), int)], points_m=points_m[first])
+    found = np.empty((2, len(first)))
     for part in patches(
-        targets, len(cells) if len(tied) <= _MOST_TIED else _MOST_NODES // 10, len(cells)
+        targets, len(first) if len(tied) <= _MOST_TIED else _MOST_NODES // 10, len(first)
     )[0]:
         seen = neighbours(tied, targets.points_m[part], _LEAST_NODES_M, _MOST_TIED)
         seen = seen[:: 1 + len(seen) // (2 * _MOST_TIED)]

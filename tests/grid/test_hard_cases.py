@@ -213,3 +213,20 @@ def test_a_coarse_map_of_a_small_area_is_sane_wherever_it_has_a_value(tmp_path):
     on_map = np.isfinite(error)
     assert on_map.sum() > 100 and np.abs(error[on_map]).max() < 200
     assert np.mean(np.abs(error[on_map]) < 1.96 * sigma[on_map]) > 0.85
+
+
+@pytest.mark.parametrize("wrong_share", [0, 0.07])
+def test_sigma_and_noise_cover_new_single_readings(wrong_share):
+    """Some are wrong by microseconds. Those that are flagged count for the noise too."""
+    shares = []
+    for seed in range(3):
+        random = np.random.default_rng(seed)
+        east_m, north_m = random.uniform(-20e3, 20e3, (2, 1200))
+        readings = place(east_m, north_m)
+        wrong_us = random.normal(0, 2, 1200) * (random.random(1200) < wrong_share)
+        readings["asf_A"] = 1 + 0.3 * np.sin(east_m / 9e3) + random.normal(wrong_us, 0.08)
+        dataset, new = asfmap.make_map(readings[:200], spacing="5km"), readings[200:]
+        found = asfmap.lookup(dataset, new[["lat", "lon"]])
+        bound_us = 1.96 * np.hypot(found.sigma_A.to_numpy(), dataset.noise.item())
+        shares.append(np.mean(np.abs(found.asf_A.to_numpy() - new.asf_A.to_numpy()) < bound_us))
+    assert 0.92 < np.mean(shares) < 0.98

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from asfmap.basis import Basis
 from asfmap.parallel import in_threads
+from asfmap.physics.geodesy import squares
 from asfmap.samples.arithmetic.measure import bearings_deg
 from asfmap.samples.epochs import Epochs, Flag
 from asfmap.samples.joint.effects import summed_normal
@@ -171,7 +172,7 @@ def _left_in_the_map(
 ) -> list[LevelUncertainty]:
     """The variance of the ships' mean error in each square, which more passages do not lessen."""
     passes = fit.series.passes
-    _, first, square = np.unique((passes.points_m // _SQUARE_M) @ [1, 1j], True, True)
+    first, square = squares(passes.points_m, _SQUARE_M)
     share = 1 / np.bincount(square)[square]
     mean = (
         sparse.csr_array((share, (square, np.arange(len(square))))) @ fit.effects[_NAME]

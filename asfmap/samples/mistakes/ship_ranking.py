@@ -5,6 +5,7 @@ import pandas as pd
 
 from asfmap.errors import name_some
 from asfmap.findings import Code, warn
+from asfmap.physics.geodesy import squares
 from asfmap.results.of_surveys import ShipFacts
 from asfmap.samples.epochs import Epochs
 from asfmap.samples.joint.levelling import LevelUncertainty
@@ -86,17 +87,17 @@ def rank_ships(
 
 def _misfits_us(every: list[Series], ships: np.ndarray) -> pd.Series:
     """Each ship's RMS difference from the ships' median, where three have been or else two."""
-    squares = [pd.Series(dtype=float)]
+    misfits_us2 = [pd.Series(dtype=float)]
     for series in (each for each in every if not each.is_clock):
         passes = series.passes
-        spot = np.unique((passes.points_m // _SAME_SPOT_M) @ [1, 1j], return_inverse=True)[1]
+        spot = squares(passes.points_m, _SAME_SPOT_M)[1]
         table = pd.DataFrame({"spot": spot, "ship": ships[passes.track], "us": passes.asf_us})
         by_ship = table.groupby(["spot", "ship"]).us.median().groupby("spot")
         usual_us = by_ship.median().where(by_ship.size() >= min(max(by_ship.size().max(), 2), 3))
-        squares.append(
+        misfits_us2.append(
             pd.Series((table.us - usual_us[spot].to_numpy()).to_numpy() ** 2, table.ship).dropna()
         )
-    return pd.concat(squares).groupby(level=0).mean() ** 0.5
+    return pd.concat(misfits_us2).groupby(level=0).mean() ** 0.5
 
 
 def plain_gnss_uncertainties(epochs: Epochs, every: list[Series]) -> list[LevelUncertainty]:
@@ -110,7 +111,7 @@ def plain_gnss_uncertainties(epochs: Epochs, every: list[Series]) -> list[LevelU
     if not (is_plain.any() and every):
         return []
     passes = every[-1].passes
-    _, first, square = np.unique((passes.points_m // (5 * _SAME_SPOT_M)) @ [1, 1j], True, True)
+    first, square = squares(passes.points_m, 5 * _SAME_SPOT_M)
     visits = pd.DataFrame({"square": square, "track": passes.track}).drop_duplicates()
     plain = pd.Series(is_plain[visits.track]).groupby(visits.square.to_numpy())
     variance_us2 = (_PLAIN_GNSS_M / SPEED_OF_LIGHT_M_PER_US) ** 2 * (
