@@ -12,6 +12,8 @@ import pandas as pd
 from asfmap.basis import Transmitter
 from asfmap.grid.nodes import Grid
 from asfmap.survey.surroundings import Surroundings
+from tests.coasts import waves
+from tests.fields import place
 from tests.simulate import Simulation, breeze, lawnmower
 
 _PROBES = 20_000
@@ -70,6 +72,38 @@ def square(
 def wide(folder: Path) -> None:
     """75,000 epochs on lines 100 km apart, over 1,100 km."""
     square(folder, 1100e3, 100e3, 41.0, outings=12)
+
+
+def soundings(folder: Path) -> None:
+    """A table like ships' soundings: 75,000 points of a rough field, on cruises over 1,000 km.
+
+    It lies off Baja California, and has neither times nor tracks. Its truth is noise-free.
+    """
+    random = np.random.default_rng(0)
+    parts = [waves(random, 60, length_m) for length_m in (3e3, 10e3, 40e3, 150e3)]
+
+    def points(places_m: np.ndarray) -> pd.DataFrame:
+        at = places_m.real, places_m.imag
+        roughness = np.exp(0.7 * parts[3](*at[::-1]))
+        fine_us, medium_us, wide_us = (part(*at) for part in parts[:3])
+        asf_us = 2 + roughness * (0.04 * fine_us + 0.12 * medium_us) + 0.4 * wide_us
+        return place(*at, (24.0, -112.0)).assign(asf_A=asf_us)
+
+    turns = random.normal(0, 1, (100, 750)) * (random.random((100, 750)) < 0.01)
+    steps_m = 900 * np.exp(1j * (random.uniform(0, 7, (100, 1)) + turns.cumsum(axis=1)))
+    sailed_m = random.uniform(-4e5, 4e5, (100, 2)) @ [[1], [1j]] + steps_m.cumsum(axis=1)
+    # A cruise turns back at the edge.
+    east_m, north_m = (np.abs((x - 5e5) % 2e6 - 1e6) - 5e5 for x in (sailed_m.real, sailed_m.imag))
+    sailed_m = (east_m + 1j * north_m).ravel()
+    table = points(sailed_m)
+    folder.mkdir()
+    noisy = table.assign(asf_A=random.normal(table["asf_A"], 0.01))
+    noisy.to_csv(folder / "samples.csv", index=False, float_format="%.6f")
+    (folder / "survey.toml").write_text('[[tracks]]\nsamples = "samples.csv"\n')
+    inner_m = sailed_m[::5][np.maximum(abs(east_m), abs(north_m)).ravel()[::5] < 4.5e5]
+    between = points(inner_m + random.normal(0, 5000, (len(inner_m), 2)) @ [1, 1j])
+    zones = table[::5].assign(zone="lines"), between.assign(zone="between")
+    pd.concat(zones).to_csv(folder / "truth.csv", index=False)
 
 
 def national(folder: Path, *, coast: bool = False) -> None:

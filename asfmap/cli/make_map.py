@@ -1,5 +1,6 @@
 """The command map."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +14,8 @@ from asfmap.cli.console import (
 )
 from asfmap.cli.destination import default_folder
 from asfmap.cli.query import describe_outputs
+from asfmap.cli.starting import lasting_objects
+from asfmap.side_process import side_process
 
 commands = typer.Typer()
 
@@ -48,23 +51,25 @@ def make_map(
     strict: Strict = False,
 ) -> None:
     """Make the ASF maps of a survey."""
-    from asfmap.jobs.make_map import make_map
-    from asfmap.jobs.query import info
-    from asfmap.survey.loading import load_survey
+    with side_process("asfmap.report.map_figures") if report else nullcontext():
+        with lasting_objects():
+            from asfmap.jobs.make_map import make_map
+            from asfmap.jobs.query import info
+            from asfmap.survey.loading import load_survey
 
-    loaded = load_survey(survey)
-    out = out or default_folder(loaded.file.name)
-    dataset = make_map(
-        loaded,
-        out=out,
-        spacing=spacing,
-        margin=margin,
-        area=area,
-        method=method,
-        drift=drift,
-        variogram=variogram,
-        report=report,
-        scheduler=scheduler,
-        strict=strict,
-    )
+        loaded = load_survey(survey)
+        out = out or default_folder(loaded.file.name)
+        dataset = make_map(
+            loaded,
+            out=out,
+            spacing=spacing,
+            margin=margin,
+            area=area,
+            method=method,
+            drift=drift,
+            variogram=variogram,
+            report=report,
+            scheduler=scheduler,
+            strict=strict,
+        )
     say(describe_outputs(info(dataset), out, report))

@@ -14,7 +14,7 @@ import xarray as xr
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from asfmap.findings import Finding, numbered_places
-from asfmap.gis.bulk import append_points
+from asfmap.gis.bulk import append_points, can_index
 from asfmap.gis.shapes import outline
 from asfmap.maps.dataset import basis_of, box_of, grid_of, surveyed_for_a_fix
 from asfmap.physics.coast import Box, clip, dissolve, polygon_parts
@@ -24,8 +24,7 @@ from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
 from asfmap.survey.coastline import FULL_CREDIT
 
-# GDAL writes this many samples, with a spatial index. Of a larger survey it writes the first.
-_MOST_INDEXED = 250_000
+_MOST_INDEXED = 250_000  # samples; more would take long to get a spatial index
 _ROWS_AT_ONCE = 100_000
 _DETAILED_DEG, _DETAIL = 2.0, 1e-4  # a wider map's land is true to this share of its side
 _DRAWN_MARGIN_M = 50_000.0  # disturbances are drawn this far around the map
@@ -46,11 +45,10 @@ def write_geopackage(
     kinds: dict[str, str] = {}
     counts: dict[str, int] = {}
     table = samples.measurements if samples else pd.DataFrame()
-    rest = table[1:] if len(table) > _MOST_INDEXED else table[:0]
+    rest = table[1:]  # GDAL writes the first sample, and so sets up their layer
+    is_indexed = len(table) <= _MOST_INDEXED and can_index()
     try:
-        for layer, kind, rows, geometry in _parts(
-            dataset, samples, len(rest), tracks, land, findings
-        ):
+        for layer, kind, rows, geometry in _parts(dataset, samples, tracks, land, findings):
             gpd.GeoDataFrame(rows, geometry=geometry, crs="EPSG:4326").to_file(
                 path,
                 layer=layer,
@@ -58,7 +56,7 @@ def write_geopackage(
                 index=False,
                 dataset_options={"VERSION": "1.3"},  # older GDALs warn of anything newer
                 layer_options={
-                    "SPATIAL_INDEX": "NO" if layer == "samples" and len(rest) else "YES",
+                    "SPATIAL_INDEX": "YES" if layer != "samples" or is_indexed else "NO",
                     "DESCRIPTION": FULL_CREDIT if layer.endswith(("land", "_area")) else "",
                 },
             )
@@ -72,7 +70,7 @@ def write_geopackage(
             for start in tracked(starts, len(starts), "Writing the samples"):
                 part = rest[start : start + _ROWS_AT_ONCE]
                 lon = wrap_longitude(part["lon"], grid_of(dataset).centre[1])
-                append_points(database, "samples", part, lon)
+                append_points(database, "samples", part, lon, is_indexed=is_indexed)
     except (DataLayerError, DataSourceError, sqlite3.Error) as error:
         raise OSError(f"{path.name}: {str(error)[-120:]}") from error
     return kinds
@@ -81,7 +79,6 @@ def write_geopackage(
 def _parts(
     dataset: xr.Dataset,
     samples: SampleSet | None,
-    left_out: int,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     findings: Sequence[Finding],
@@ -97,7 +94,7 @@ def _parts(
         return layer, "Point", table.assign(**times), geometry
 
     if samples:
-        yield points("samples", samples.measurements[: len(samples.measurements) - left_out])
+        yield points("samples", samples.measurements[:1])
         geometry = np.array(list(tracks.values()), dtype=object)
         yield (
             "tracks",

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib import colormaps, colors
 
 from asfmap.storage.text import printable
 
@@ -13,7 +12,13 @@ LAND, SHORE = "#e4dfd3", "#6b665c"
 BLUE, VERMILION, GREEN = "#0072b2", "#d55e00", "#009e73"
 ORANGE, SKY, PURPLE = "#e69f00", "#56b4e9", "#cc79a7"
 SERIES = (VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY)
-_STOPS = 9
+# Even steps along Matplotlib's ramps, since Matplotlib itself takes half a second to import.
+SHADES = {
+    "viridis": "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725",
+    "magma_r": "#fcfdbf #fec287 #fb8761 #e55064 #b5367a #812581 #4f127b #1c1044 #000004",
+    "RdYlBu_r": "#313695 #5183bb #90c3dd #d4edf4 #fffebe #fed283 #f88c51 #dd3d2d #a50026",
+    "RdBu_r": "#053061 #2a71b2 #6bacd1 #c2ddec #f7f6f6 #fbccb4 #e48066 #ba2832 #67001f",
+}
 
 templates = Environment(
     loader=PackageLoader("asfmap.gis"),
@@ -36,15 +41,13 @@ class Ramp:
     logarithmic: bool = False
 
     @property
-    def norm(self) -> colors.Normalize:
-        return (colors.LogNorm if self.logarithmic else colors.Normalize)(self.low, self.high)
-
-    @property
     def stops(self) -> list[tuple[float, str]]:
         """Values and their colours, evenly along the ramp."""
-        places = np.linspace(0, 1, _STOPS)
-        shades = map(colors.to_hex, colormaps[self.name](places))
-        return list(zip(self.norm.inverse(places).tolist(), shades, strict=True))
+        shades = SHADES[self.name].split()
+        values = (np.geomspace if self.logarithmic else np.linspace)(
+            self.low, self.high, len(shades)
+        )
+        return list(zip(values.tolist(), shades, strict=True))
 
 
 def ramp_about(limit_m: float) -> Ramp:

@@ -14,7 +14,7 @@ from asfmap.grid.model import Signal
 from asfmap.grid.region import Region
 from asfmap.jobs.settings import Settings
 from asfmap.jobs.workers import workers
-from asfmap.parallel import release_memory
+from asfmap.parallel import in_threads, one_blas_thread, release_memory
 from asfmap.physics.propagation import Propagation
 from asfmap.samples.sample_set import SampleSet
 from asfmap.survey.loading import Survey
@@ -116,9 +116,9 @@ def _choose_drift(transmitter: Transmitter, settings: Settings) -> str:
 
 
 def describe_layers(layers: dict[str, Layer], samples: SampleSet) -> dict[str, dict[str, Any]]:
-    models = {}
+    with one_blas_thread():
+        models = dict(zip(layers, in_threads(describe_layer, layers.values()), strict=True))
     for id, layer in layers.items():
-        models[id] = describe_layer(layer)
         if layer.rejects_groundwave:
             forced = layer.drift == "groundwave"
             outcome = "use --drift auto" if forced else "its map uses a linear drift instead"

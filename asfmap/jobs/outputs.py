@@ -36,6 +36,7 @@ from asfmap.maps.netcdf import write_netcdf
 from asfmap.maps.water import land_beside
 from asfmap.physics.coast import LandMask
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
+from asfmap.report.map_page import map_report, start_pictures
 from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
 from asfmap.storage.staging import sha256, staging
@@ -121,6 +122,11 @@ class Outputs:
         log.info(f"Writing {folder}")
         centre_lon = grid_of(self.dataset).centre[1]
         tracks = track_lines(self.samples.measurements, centre_lon) if self.samples else {}
+        if report:
+            models = self.facts.get("models", {})
+            pictures = start_pictures(
+                self.dataset, self.samples, tracks, self.land, models, self.findings
+            )
         with staging(folder, "map") as stage:
             write_netcdf(self.dataset, stage / "map.nc")
             write_band_names(self.dataset, stage / "map.nc")
@@ -134,12 +140,8 @@ class Outputs:
             summary = self._summary(len(data))
             self.watch.lap("receiver")
             if report:
-                from asfmap.report.pages import map_report
-
                 log.info("Drawing the report")
-                page = map_report(
-                    self.dataset, self.samples, tracks, self.land, summary, self.findings
-                )
+                page = map_report(self.samples, summary, self.findings, pictures)
                 (stage / "report.html").write_text(page, encoding="utf-8")
                 self.watch.lap("report")
             copy_survey_file(stage, folder, "map", self.survey.file)

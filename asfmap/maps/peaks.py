@@ -2,7 +2,7 @@
 
 import numpy as np
 import shapely
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 from asfmap.grid.nodes import Grid
 from asfmap.physics.coast import Box, clip, polygon_parts
@@ -56,7 +56,9 @@ def raise_sigma(
     nodes = np.unique(design.indices)
     # In units of the largest need, for the solver's tolerances.
     unit_us = lacking_us[short].max()
-    rise = optimize.linprog(
+    from scipy.optimize import linprog  # slow to import, and most maps have no peak
+
+    rise = linprog(
         np.ones(len(nodes)), -design[:, nodes], -lacking_us[short] / unit_us, bounds=(0, _MOST_OVER)
     ).x
     raised_us = sigma_us.astype(float).ravel()

@@ -13,6 +13,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import PathPatch
@@ -176,14 +177,19 @@ class Chart:
             *(grid.lat[[0, -1]] + pad * grid.lat_step),
         )
         image = axes.imshow(
-            values, ramp.name, ramp.norm, origin="lower", extent=extent, interpolation="bilinear",
-            interpolation_stage="data",
+            values, ramp.name, norm_of(ramp), origin="lower", extent=extent,
+            interpolation="bilinear", interpolation_stage="data",
         )  # fmt: skip
         colour_bar(axes, image, ramp, label)
 
     def lon(self, lon: object) -> np.ndarray:
         """Longitudes as the chart counts them."""
         return wrap_longitude(np.asarray(lon), (self.box.west + self.box.east) / 2)
+
+
+def norm_of(ramp: styles.Ramp) -> Normalize:
+    """How values are placed along a ramp."""
+    return (LogNorm if ramp.logarithmic else Normalize)(ramp.low, ramp.high)
 
 
 def colour_bar(axes: Axes, drawn: ScalarMappable, ramp: styles.Ramp, label: str) -> None:

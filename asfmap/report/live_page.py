@@ -16,7 +16,7 @@ from asfmap.gis.shapes import outline
 from asfmap.maps.dataset import box_of, grid_of, surveyed_for_a_fix
 from asfmap.physics.coast import Box, clip, polygon_parts
 from asfmap.physics.geodesy import metres_per_degree, range_and_bearing, wrap_longitude
-from asfmap.report.pages import templates
+from asfmap.report.templating import templates
 from asfmap.results.of_maps import PlannedLine
 from asfmap.results.of_surveys import WatchResult
 from asfmap.samples.disturbance import Disturbance

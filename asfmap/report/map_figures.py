@@ -1,21 +1,72 @@
 """The figures of a map's report."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 from matplotlib.figure import Figure
 
 from asfmap.findings import Finding, Place, Severity
 from asfmap.gis import styles
+from asfmap.maps.dataset import basis_of, box_of, water_nodes
 from asfmap.maps.sigma import Sigma
-from asfmap.report.figures import HALF_IN, Chart, new_figure, thin
+from asfmap.report.figures import HALF_IN, Chart, embed, new_figure, thin
+from asfmap.report.templating import MOST_LISTED
 from asfmap.samples.epochs import FLAG_NAMES
+from asfmap.service import ServiceLevel
 from asfmap.units import HOUR_S, NOTICEABLE_US
 
 _BETWEEN_OUTINGS = 0.1  # of the longest one
 _BREAK_H = 1.0  # a longer gap in the station's log is cut out of the time axis
+
+
+def draw_all(
+    dataset: xr.Dataset,
+    background: tuple[np.ndarray, list[shapely.Geometry], list[shapely.Geometry]],
+    places: list[tuple[int, Finding, Place]],
+    surveyed: tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame, dict[str, Any]] | None,
+) -> dict[str, Any]:
+    """The report's pictures, as data URLs. `background` has the land, tracks and disturbances.
+
+    `surveyed` has the samples, the ship's clock, the station's temporal ASF and the variograms.
+    """
+    ids, service = basis_of(dataset).ids, ServiceLevel.from_attributes(dataset.attrs)
+    chart, water = (
+        Chart([dataset], box_of(dataset), *background),
+        water_nodes(dataset, background[0]),
+    )
+    figures: dict[str, Any] = {
+        "maps": {
+            id: [
+                embed(nodes(chart, dataset.sel(transmitter=id), name, water))
+                for name in ("asf", "sigma")
+            ]
+            for id in ids
+        },
+    }
+    for name, limit_m, label in (
+        ("accuracy", service.accuracy_m, "Predicted 95% position error (m)"),
+        ("protection", service.alert_limit_m, "Predicted protection level (m)"),
+    ):
+        figures[name] = name in dataset and embed(
+            against_limit(chart, dataset[name], limit_m, label)
+        )
+    figures["findings"] = bool(places) and embed(findings(chart, places, MOST_LISTED))
+    if surveyed:
+        samples, clocks, temporal, variograms = surveyed
+        figures["rejected"] = embed(rejected(chart, samples, ids))
+        figures["clock"] = clocks is not None and embed(clock(clocks))
+        figures["weather"] = {id: embed(weather(temporal, id)) for id in ids if len(temporal)}
+        figures["variograms"] = {id: embed(variogram(each)) for id, each in variograms.items()}
+    return figures
+
+
+def warm_up() -> None:
+    """Load the fonts and the image writer."""
+    embed(variogram({"distance_m": [1], "measured_ns2": [1], "fitted_ns2": [1]}))
 
 
 def nodes(chart: Chart, layer: xr.Dataset, name: str, water: np.ndarray) -> Figure:

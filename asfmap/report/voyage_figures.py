@@ -12,6 +12,7 @@ from asfmap.report.figures import (
     colour_bar,
     limit_line,
     new_figure,
+    norm_of,
     thin,
     time_axis,
 )
@@ -119,7 +120,7 @@ def track(
     ramp = styles.ramp_about(limit_m)
     dots = axes.scatter(
         chart.lon(scored["lon"]), scored["lat"], 9, scored["error_m"].clip(_LEAST_M).to_numpy(),
-        cmap=ramp.name, norm=ramp.norm, linewidths=0, zorder=5,
+        cmap=ramp.name, norm=norm_of(ramp), linewidths=0, zorder=5,
     )  # fmt: skip
     for number, each in enumerate(handovers, 1):
         at = chart.lon(each["lon"]), each["lat"]

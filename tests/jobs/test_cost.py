@@ -93,16 +93,24 @@ def test_a_tile_whose_model_is_not_pooled_is_solved_once(tmp_path, monkeypatch, 
     assert set(dataset.drift.values) == {"groundwave"} and len(tiles) == len(ids)
 
 
-def test_samples_written_in_bulk_read_as_those_that_gdal_writes(tmp_path, monkeypatch):
+@pytest.mark.parametrize("is_indexed", [True, False])
+def test_samples_written_in_bulk_read_as_those_that_gdal_writes(tmp_path, monkeypatch, is_indexed):
     samples = table(*lines(step_m=100), origin=(-17, 180)).assign(track="a'\"b; --")
     samples["time"] = pd.date_range("2021-03-04 23:59", periods=len(samples), freq="10250ms")
     samples.loc[[0, 5], ["lat", "lon"]] = samples.loc[[0, 9], "asf_A"] = np.nan
     samples.loc[7, "time"] = pd.NaT
-    map_of(samples, tmp_path, out=tmp_path / "gdal", report=False)
-    monkeypatch.setattr("asfmap.gis.geopackage._MOST_INDEXED", 100)
+    monkeypatch.setattr("asfmap.gis.geopackage._MOST_INDEXED", 10_000 if is_indexed else 100)
     monkeypatch.setattr("asfmap.gis.geopackage._ROWS_AT_ONCE", 250)
     map_of(samples, tmp_path, out=tmp_path / "bulk", report=False)
-    paths = [tmp_path / name / "survey.gpkg" for name in ("gdal", "bulk")]
+    paths = [tmp_path / "gdal.gpkg", tmp_path / "bulk" / "survey.gpkg"]
+    rows = asfmap.make_samples(samples).measurements
+    points = gpd.points_from_xy(rows.lon % 360, rows.lat, crs="EPSG:4326")
+    points[rows.lat.isna().to_numpy()] = None
+    if gpd.read_file(paths[1], layer="samples").total_bounds[0] < 0:
+        points = points.translate(-360)
+    gpd.GeoDataFrame(rows.assign(time=rows.time.dt.tz_localize("UTC")), geometry=points).to_file(
+        paths[0], layer="samples", dataset_options={"VERSION": "1.3"}, SPATIAL_INDEX=is_indexed
+    )
     pd.testing.assert_frame_equal(*(gpd.read_file(path, layer="samples") for path in paths))
     found = []
     for path in paths:
@@ -113,7 +121,8 @@ def test_samples_written_in_bulk_read_as_those_that_gdal_writes(tmp_path, monkey
                     ("round(min_x, 9), round(min_y, 9), round(max_x, 9), round(max_y, 9)",
                      "gpkg_contents WHERE table_name = 'samples'"),
                     ("*", "gpkg_ogr_contents WHERE table_name = 'samples'"),
-                    ("sql", "sqlite_master WHERE name LIKE '%count_samples' ORDER BY name"),
+                    ("sql", "sqlite_master WHERE tbl_name = 'samples' ORDER BY name"),
+                    *[("*", "rtree_samples_geom ORDER BY id")] * is_indexed,
                     ("*", "samples"),
                 )
             ])  # fmt: skip

@@ -50,7 +50,7 @@ def out(once, samples, tmp_path):
 def processes():
     """It starts processes that have imported the libraries, which takes longer than their work."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "asfmap.jobs.make_map", "asfmap.report.pages"])
+    context.set_forkserver_preload([__name__, "asfmap.jobs.make_map", "asfmap.report.map_figures"])
     return context
 
 

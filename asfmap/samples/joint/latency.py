@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import make_interp_spline
 
 from asfmap.basis import Basis
 from asfmap.physics.geodesy import range_and_bearing
@@ -59,6 +58,8 @@ def remove_latency(epochs: Epochs, basis: Basis, latencies_s: np.ndarray) -> Epo
 
     A long latency is not linear at a turn, so the ship is moved back along its own track.
     """
+    from scipy.interpolate import make_interp_spline  # slow to import, and seldom needed
+
     asf_us, time_s = epochs.asf_us.copy(), to_seconds(epochs.time)
     for track in runs(epochs.track):
         latency_s = latencies_s[epochs.track[track.start]]

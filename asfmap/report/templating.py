@@ -1,0 +1,28 @@
+"""The templates of the HTML pages, and how they write numbers."""
+
+from jinja2 import PackageLoader
+
+from asfmap import __version__
+from asfmap.gis import styles
+from asfmap.maps.dataset import UNDATED
+from asfmap.storage.toml_text import toml_value
+from asfmap.survey.coastline import FULL_CREDIT
+from asfmap.units import format_length
+
+MOST_LISTED = 30  # places of findings
+
+
+def _number(value: float | None, decimals: int = 1, scale: float = 1) -> str:
+    return "–" if value is None else f"{value * scale:,.{decimals}f}".replace("-", "−")
+
+
+templates = styles.templates.overlay(loader=PackageLoader("asfmap.report"))
+templates.filters = {
+    **templates.filters,
+    "number": _number,
+    "metres": lambda length_m: f"{length_m:g} m",
+    "length_m": format_length,
+    "toml": toml_value,
+    "dated": lambda date: "undated" if date == UNDATED else f"dated {date}",
+}
+templates.globals = {**templates.globals, "version": __version__, "credit": FULL_CREDIT}
