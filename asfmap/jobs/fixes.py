@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import tomllib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -15,6 +14,7 @@ from asfmap.errors import InputError, suggest
 from asfmap.jobs.running import running
 from asfmap.logs.positions.recognise import read_positions
 from asfmap.logs.table_format import TableFormat
+from asfmap.storage.toml_text import parse_toml
 
 
 def read_fixes(
@@ -95,9 +95,9 @@ def _keys(format: str | Mapping[str, Any] | None) -> dict[str, Any]:
     text = re.sub(r"^\s*positions_format\s*=", "", format).strip()
     try:
         if "\n" in text:
-            return tomllib.loads(text)
-        return tomllib.loads(f"keys = {text if text.startswith('{') else f'{{{text}}}'}")["keys"]
-    except tomllib.TOMLDecodeError:
+            return parse_toml(text)
+        return parse_toml(f"keys = {text if text.startswith('{') else f'{{{text}}}'}")["keys"]
+    except ValueError:
         raise InputError(
             f"--format cannot be {format[:80]!r}. Give keys as survey.toml has them, such as "
             """'columns = { time = 1, lat = 2, lon = 3 }, time_scale = "GPST"'."""

@@ -3,9 +3,9 @@
 import dataclasses
 import glob
 import re
-import tomllib
 import unicodedata
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from asfmap.logs.cells import plain_number
 from asfmap.logs.encoding import decode
 from asfmap.logs.source import Source
 from asfmap.logs.table_format import UNKNOWN, TableFormat
+from asfmap.storage.toml_text import TomlLimitError, parse_toml
 from asfmap.survey.schema import (
     Corrections,
     EarlierStation,
@@ -128,8 +129,12 @@ def _parse(data: bytes, path: Path) -> dict[str, Any]:
     # Text pasted from a web page has no-break spaces where TOML allows only plain ones.
     text = re.sub(r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\xa0", " "), text)
     try:
-        return tomllib.loads(unicodedata.normalize("NFC", text))
-    except (ValueError, RecursionError) as error:
+        return parse_toml(unicodedata.normalize("NFC", text))
+    except TomlLimitError as error:
+        raise _Fault(
+            (), f"{error}. No survey needs that: check that it is the right file."
+        ) from None
+    except ValueError as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
         advice = "Correct the TOML: text goes in straight quotes, and decimal numbers need a point."
@@ -271,8 +276,9 @@ def _check_transmitters(survey: SurveyFile) -> None:
     ids = [transmitter.id for transmitter in survey.transmitters]
     if not ids and not survey.tracks:
         raise _Fault((), "there are no [[transmitters]] and no [[tracks]]. Add them.")
+    first: dict[str, int] = {}
     for index, id in enumerate(ids):
-        if id.casefold() in map(str.casefold, ids[:index]):
+        if first.setdefault(id.casefold(), index) != index:
             raise _Fault(("transmitters", index), f"the id {id!r} is used twice. Change one.")
     owners: dict[_Place, Any] = {("tracks", i): track for i, track in enumerate(survey.tracks)}
     owners |= {("references", i): station for i, station in enumerate(survey.references)}
@@ -280,18 +286,18 @@ def _check_transmitters(survey: SurveyFile) -> None:
     for place, owner in list(owners.items()):
         earlier = enumerate(getattr(owner, "earlier", ()))
         owners |= {(*place, "earlier", i): each for i, each in earlier}
+    known = dict.fromkeys(ids)  # in order, and quick to search
     for place, owner in owners.items():
         for key in ("receiver_delay_us", "nominal_asf_us"):
             values = getattr(owner, key, None)
             if isinstance(values, dict):
-                _check_ids(list(values), ids, (*place, key))
+                _check_ids(list(values), known, (*place, key))
 
 
 def _stations(survey: SurveyFile) -> tuple[ReferenceStation, ...]:
     stations = (survey.reference, *survey.references) if survey.reference else survey.references
-    ids = [station.id for station in stations]
-    for id in ids:
-        if ids.count(id) > 1:
+    for id, count in Counter(station.id for station in stations).items():
+        if count > 1:
             raise _Fault(
                 ("references",),
                 f"two stations have the id {id}. Give each the id that its own map has.",
@@ -299,7 +305,7 @@ def _stations(survey: SurveyFile) -> tuple[ReferenceStation, ...]:
     return stations
 
 
-def _check_ids(given: list[str], ids: list[str], place: _Place) -> None:
+def _check_ids(given: list[str], ids: Collection[str], place: _Place) -> None:
     for id in given:
         if id not in ids:
             advice = suggest(id, ids) if ids else "Add it to [[transmitters]]."
@@ -359,12 +365,11 @@ def _distinct(survey: SurveyFile) -> Iterator[TrackEntry]:
 
 
 def _named(tracks: Iterator[TrackEntry]) -> Iterator[TrackEntry]:
-    taken = set()
+    taken, counts = set(), Counter[str]()
     for track in tracks:
         name = base = track.name.strip() or _stem((track.loran or track.samples)[0])
-        count = 1
         while name in taken:
-            count += 1
-            name = f"{base}-{count}"
+            counts[base] += 1
+            name = f"{base}-{counts[base] + 1}"
         taken.add(name)
         yield track.model_copy(update={"name": name})
