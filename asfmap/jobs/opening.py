@@ -16,11 +16,11 @@ from asfmap.receiver.encode import encode_map
 from asfmap.receiver.envelope import MAGIC_BYTES
 from asfmap.receiver.header import MAGIC
 from asfmap.receiver.marks import needs_marks
+from asfmap.storage.netcdf_library import NETCDF_STARTS
 from asfmap.storage.staging import recovered
 from asfmap.verdict import has_mark
 
 MapSource = str | PathLike[str] | xr.Dataset
-_NETCDF_STARTS = (b"\x89HDF", b"CDF")
 
 
 def open_map(map: MapSource) -> xr.Dataset:
@@ -120,7 +120,7 @@ def _open(map: MapSource) -> xr.Dataset | Member | list[Member]:
     with path.open("rb") as file:
         data = file.read(MAGIC_BYTES)
         data += file.read() if data in (MAGIC, BUNDLE_MAGIC) else b""
-    if data.startswith(_NETCDF_STARTS) or path.suffix.lower() == ".nc":
+    if data.startswith(NETCDF_STARTS) or path.suffix.lower() == ".nc":
         return read_netcdf(path)
     if data.startswith(BUNDLE_MAGIC):
         return decode_bundle(data, str(path))

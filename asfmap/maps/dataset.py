@@ -11,11 +11,12 @@ from pyproj import CRS
 
 from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.errors import InputError
-from asfmap.grid.nodes import Grid
+from asfmap.grid.nodes import MAX_NODES, Grid
 from asfmap.physics.coast import Box, LandMask
 from asfmap.results.common import Identity, MapRecord
 
 FORMAT_VERSION = 1
+MAX_VALUES = 8 * MAX_NODES  # of a stored map, over all transmitters; about 1 GB once it is read
 # Singular, as CF also allows. xarray before 2026.4 takes the plural to mean a timedelta.
 MICROSECONDS = "microsecond"
 UNDATED = "1970-01-01"  # today's date would make the same input give other bytes tomorrow

@@ -1,6 +1,6 @@
 """Reading and writing ``map.nc``."""
 
-import threading
+import math
 from collections.abc import Hashable
 from pathlib import Path
 
@@ -10,11 +10,11 @@ import xarray as xr
 
 from asfmap.errors import InputError
 from asfmap.grid.nodes import MAX_NODES
-from asfmap.maps.dataset import FORMAT_VERSION, MICROSECONDS, basis_of, grid_of
+from asfmap.maps.dataset import FORMAT_VERSION, MAX_VALUES, MICROSECONDS, basis_of, grid_of
+from asfmap.storage.netcdf_library import NETCDF_LOCK
 from asfmap.verdict import MODEL_VERDICT
 
 _Encoding = dict[Hashable, dict[str, object]]
-_LIBRARY = threading.Lock()  # only one thread at a time may use the netCDF library
 _BANDS = "transmitter_ids"  # GDAL shows a variable's attributes with each of its bands
 
 
@@ -28,7 +28,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     for axis in ("lat", "lon"):
         encoding[axis]["_FillValue"] = None  # CF allows a coordinate no missing values
     try:
-        with _LIBRARY:
+        with NETCDF_LOCK:
             if _is_plain(path):
                 with netCDF4.Dataset(path, "w") as file:
                     _store(dataset, file, encoding)
@@ -69,15 +69,17 @@ def read_netcdf(path: Path) -> xr.Dataset:
     """Read a whole map into memory, and refuse one that is damaged or is no map."""
     try:
         memory = None if _is_plain(path) else path.read_bytes()
-        with _LIBRARY, netCDF4.Dataset(path if memory is None else "map.nc", memory=memory) as file:
+        with (
+            NETCDF_LOCK,
+            netCDF4.Dataset(path if memory is None else "map.nc", memory=memory) as file,
+        ):
+            _check_size(file, path)
             dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False)
             version = dataset.attrs.get("asfmap_format")
             if version is None:
                 raise InputError(f"{path} is not an asfmap map. Make one with `asfmap map`.")
             if version > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}. Upgrade asfmap to read it.")
-            if dataset.sizes["lat"] * dataset.sizes["lon"] > MAX_NODES:
-                raise InputError(f"{path} has more than the limit of {MAX_NODES:,} nodes.")
             dataset.load().set_close(None)
         for variable in dataset.variables.values():
             variable.attrs.pop(_BANDS, None)  # it would be wrong after a selection
@@ -94,6 +96,15 @@ def read_netcdf(path: Path) -> xr.Dataset:
             f"{path} is damaged or is not a NetCDF map ({error}). Copy it again or remake it."
         ) from error
     return dataset
+
+
+def _check_size(file: netCDF4.Dataset, path: Path) -> None:
+    """A small file can declare any size, and xarray reads the coordinates as it opens it."""
+    nodes = math.prod(len(file.dimensions.get(axis, ())) for axis in ("lat", "lon"))
+    if nodes > MAX_NODES:
+        raise InputError(f"{path} has more than the limit of {MAX_NODES:,} nodes.")
+    if any(math.prod(each.shape) > MAX_VALUES for each in file.variables.values()):
+        raise InputError(f"{path} has more than the limit of {MAX_VALUES:,} values.")
 
 
 def check_layout(dataset: xr.Dataset, label: str) -> None:

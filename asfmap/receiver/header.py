@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.grid.nodes import MAX_NODES, Grid
+from asfmap.maps.dataset import MAX_VALUES
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.results.common import MapRecord
 from asfmap.verdict import has_mark
@@ -14,7 +15,6 @@ MAGIC = b"ASFM"
 VERSIONS = (1, 2)
 MIN_STEP_PS, MAX_STEP_PS = 10, 10_000_000
 MAX_ASF_PS = 10**9  # with the least step, this keeps every coded number within 30 bits
-MAX_VALUES = 8 * MAX_NODES  # over all transmitters; about 1 GB once decoded
 
 _MODELS = ("brunavs", "polynomial")  # the place in this list is the stored code
 _VERDICTS = (None, "fit", "doubtful", "unfit")  # likewise
@@ -163,7 +163,10 @@ def read_header(cursor: Cursor, version: int) -> Header:
     if count == 0:
         raise FormatError("it has no transmitter")
     if grid.rows * grid.columns > min(MAX_NODES, MAX_VALUES // count):
-        raise FormatError(f"it has over {MAX_NODES:,} nodes or {MAX_VALUES:,} values")
+        raise FormatError(
+            f"it has over {MAX_NODES:,} nodes or {MAX_VALUES:,} values, with "
+            f"{grid.rows * grid.columns:,} nodes for each of {count} transmitters"
+        )
     transmitters, nominal_us = _read_transmitters(cursor, count)
     station = None
     if station_lat is not None and station_lon is not None:

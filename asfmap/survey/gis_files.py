@@ -24,6 +24,7 @@ from asfmap.survey.rasters import InputRaster, open_rasters
 
 AreaSource: TypeAlias = str | PathLike[str] | Sequence[float] | shapely.Geometry
 _BURNT_PIXELS = 2000  # along each side of the raster that is made from polygons
+_MOST_SHORE_PIXELS = 4_000_000  # 120,000 km at 30 m; GDAL outlines them in one call
 _VECTOR_FILE = re.compile(r"(?i)\.(shp|kml|gpkg|geojson|json|fgb|gml|tab)$")
 _CONDUCTIVITY_MS_PER_M = (0.01, 10_000.0)  # from ice to brine
 
@@ -57,6 +58,11 @@ def read_polygons(path: Path) -> np.ndarray:
 
 def _outlined(path: Path, pixels: Pixels) -> OwnLand:
     land = pixels.values > 0
+    if sum(np.count_nonzero(np.diff(land, axis=axis)) for axis in (0, 1)) > _MOST_SHORE_PIXELS:
+        raise InputError(
+            f"{path} has over {_MOST_SHORE_PIXELS:,} pixels of shore in the part that is needed. "
+            "Check that land is above zero and water is not, or export it with larger pixels."
+        )
     transform = from_bounds(*pixels.box, *land.shape[::-1])
     shapes = features.shapes(land.astype(np.uint8), land, transform=transform)
     polygons = [shapely.geometry.shape(shape) for shape, _ in shapes]

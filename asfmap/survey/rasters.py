@@ -10,18 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from rasterio.crs import CRS
 from rasterio.enums import ColorInterp
 from rasterio.transform import from_bounds
 from rasterio.vrt import WarpedVRT
-from rasterio.warp import transform_bounds
-from rasterio.windows import Window
 
 from asfmap.errors import InputError
 from asfmap.physics.coast import Box
 from asfmap.physics.geodesy import metres_per_degree
 from asfmap.physics.ground import Pixels
 from asfmap.survey.packed import members
+from asfmap.survey.raster_cost import WGS84_CRS, ReadingCost, box_in_degrees, check_axes
 
 # Tiles come with masks, counts and source grids beside them.
 _TILE = re.compile(
@@ -32,7 +30,6 @@ _MOST_PIXELS = 40_000_000  # of a window: a path of 1,800 km on the diagonal, at
 _MOST_ACROSS = 8  # values along each side of a pixel that is a mean of finer ones
 _STRIP_VALUES = 4_000_000
 _COARSEST_DEG = 1.0  # a grid with no CRS and larger steps is more likely in metres
-_WGS84 = CRS.from_epsg(4326)
 
 
 @dataclass(frozen=True)
@@ -45,6 +42,7 @@ class InputRaster:
     shape: tuple[int, int]
     unit: str  # what the band and its vertical CRS say
     is_picture: bool
+    cost: ReadingCost
 
     @property
     def is_small(self) -> bool:
@@ -78,6 +76,7 @@ class InputRaster:
                 first, last = np.floor(start / step), np.ceil(stop / step - 1e-9)
                 (top, left), (bottom, right) = first * step * size_deg, last * step * size_deg
                 window = Box(west + left, north - bottom, west + right, north - top)
+                self.cost.check(window)
                 across = np.minimum(step, _MOST_ACROSS if pixel_m else 1).astype(int)
                 yield Pixels(window, self._read(window, (last - first).astype(int), across, clean))
 
@@ -89,27 +88,50 @@ class InputRaster:
         clean: Callable[[np.ndarray], np.ndarray] | None,
     ) -> np.ndarray:
         """Each pixel is the mean of so many values `across` its rows and its columns."""
-        values, (rows, columns) = np.empty(shape, np.float32), map(int, shape * across)
+        values, (rows, columns) = np.empty(shape, np.float32), shape * across
         strip = max(_STRIP_VALUES // (columns * across[0]), 1)
         with _opened(self.name, self.path) as file:
-            grid = {"transform": from_bounds(*box, columns, rows), "width": columns, "height": rows}
-            with WarpedVRT(
-                file, src_crs=file.crs or _WGS84, crs=_WGS84, nodata=np.nan, dtype="float32", **grid
-            ) as warped:
-                for row in range(0, len(values), strip):
-                    count = min(strip, len(values) - row)
-                    window = Window(0, row * across[0], columns, count * across[0])
-                    fine = warped.read(1, window=window) * file.scales[0] + file.offsets[0]
-                    fine = (clean(fine) if clean else fine).reshape(count, across[0], -1, across[1])
-                    known = np.isfinite(fine).sum(axis=(1, 3))
-                    values[row : row + count] = np.nansum(fine, (1, 3)) / np.where(
-                        known, known, np.nan
-                    )
+            for row in range(0, len(values), strip):
+                count = min(strip, len(values) - row)
+                top, bottom = np.multiply([row, row + count], across[0]) / rows
+                fine = np.empty((count * across[0], columns), np.float32)
+                self._fill(fine, file, _part(box, top, bottom, 0, 1))
+                fine = fine * file.scales[0] + file.offsets[0]
+                fine = (clean(fine) if clean else fine).reshape(count, across[0], -1, across[1])
+                known = np.isfinite(fine).sum(axis=(1, 3))
+                values[row : row + count] = np.nansum(fine, (1, 3)) / np.where(known, known, np.nan)
         return values
+
+    def _fill(self, values: np.ndarray, file: rasterio.DatasetReader, box: Box) -> None:
+        """Sample the file over a box, in parts that GDAL reads in a moment."""
+        rows, columns = values.shape
+        if values.size == 1 or self.cost.is_quick(box):
+            grid = {"transform": from_bounds(*box, columns, rows), "width": columns, "height": rows}
+            crs = {"src_crs": file.crs or WGS84_CRS, "crs": WGS84_CRS}
+            with WarpedVRT(file, nodata=np.nan, dtype="float32", **crs, **grid) as warped:
+                values[:] = warped.read(1)
+        elif rows > 1 and (rows >= columns or self.cost.is_striped(box)):
+            half = rows // 2
+            self._fill(values[:half], file, _part(box, 0, half / rows, 0, 1))
+            self._fill(values[half:], file, _part(box, half / rows, 1, 0, 1))
+        else:
+            half = columns // 2
+            self._fill(values[:, :half], file, _part(box, 0, 1, 0, half / columns))
+            self._fill(values[:, half:], file, _part(box, 0, 1, half / columns, 1))
+
+
+def _part(box: Box, top: float, bottom: float, left: float, right: float) -> Box:
+    """A part of a box, by shares of its sides from the north-west corner."""
+    west, south, east, north = box
+    height, width = north - south, east - west
+    return Box(
+        west + left * width, north - bottom * height, west + right * width, north - top * height
+    )
 
 
 def open_rasters(path: Path) -> list[InputRaster]:
     """The raster in a file, or the tiles in an archive; none if the file is no raster."""
+    check_axes(path)
     found = (_described(name, path) for name in members(path, _TILE))
     return [raster for raster in found if raster]
 
@@ -136,15 +158,15 @@ def _described(name: str, path: Path) -> InputRaster | None:
             return _described(main[0], path)
         if not file.count or not (file.crs or _is_in_degrees(file)):
             raise InputError(f"{path} has no CRS or no band. Export one band as a GeoTIFF.")
-        west, south, east, north = transform_bounds(file.crs or _WGS84, _WGS84, *file.bounds)
-        box = Box(west, min(south, north), east + 360 * (east < west), max(south, north))
-        if not np.isfinite(box).all():
+        if not (box := box_in_degrees(file)):
             raise InputError(f"{path} lies outside the area of its CRS. Check that CRS.")
         vertical = re.search(r"VERT_?CS.*", file.crs.to_wkt() if file.crs else "")
         unit = f"{file.units[0] or ''} {vertical[0] if vertical else ''}"
         has_colours = file.count >= 3 and file.dtypes[0] == "uint8"
         is_picture = has_colours or file.colorinterp[0] == ColorInterp.palette
-        return InputRaster(path, name, box, file.shape, unit, is_picture)
+        return InputRaster(
+            path, name, box, file.shape, unit, is_picture, ReadingCost.of(file, box, path)
+        )
 
 
 def _is_in_degrees(file: rasterio.DatasetReader) -> bool:
