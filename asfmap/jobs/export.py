@@ -13,13 +13,14 @@ import xarray as xr
 
 from asfmap.errors import InputError
 from asfmap.findings import Code, warn
+from asfmap.grid.nodes import Grid
 from asfmap.jobs.opening import MapSource, open_map, with_verdict_beside
 from asfmap.jobs.running import running
 from asfmap.maps.coarsen import coarsen, has_spacing
-from asfmap.maps.dataset import grid_of, last_valid_date
+from asfmap.maps.dataset import basis_of, box_of, grid_of, last_valid_date
 from asfmap.maps.loss import ErrorMeasure
 from asfmap.receiver.budget import fit_budget
-from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
+from asfmap.receiver.encode import DEFAULT_STEP_NS, check_fits, encode_map, step_in_ps
 from asfmap.receiver.firmware import CORE_FILES, c_sources, is_unedited
 from asfmap.receiver.header import VERSIONS
 from asfmap.receiver.marks import marked, needs_marks
@@ -110,6 +111,10 @@ def export(
     margin_m = step_ps = None
     given = (("--spacing", spacing_m), ("--step-ns", step_ns))
     with running([option for option, value in given if value]):
+        if spacing_m and not is_table and not has_spacing(grid_of(dataset), spacing_m):
+            west, south, east, north = box_of(dataset)
+            grid = Grid.covering([south, north], [west, east], spacing_m)
+            check_fits(dataset.attrs["name"], basis_of(dataset), grid)
         if max_bytes is None:
             exported = coarsen(dataset, spacing_m) if spacing_m else dataset
             step_ns = step_ns or DEFAULT_STEP_NS

@@ -1,5 +1,7 @@
 """The main job: from a survey to a map and its outputs."""
 
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from asfmap.assessment.accuracy import add_accuracy, warn_of_far_water
 from asfmap.assessment.sailed_water import judge_tracks_ashore
 from asfmap.assessment.trust import check_held_out
 from asfmap.grid.layers import Layer, held_out_rms_us, surveyed_nodes
+from asfmap.grid.nodes import Grid
 from asfmap.grid.outside import Gridder
 from asfmap.grid.region import Region
 from asfmap.jobs.gridding import describe_layers, make_layers
@@ -32,6 +35,7 @@ from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import MICROSECONDS, box_of, grid_of, last_valid_date
 from asfmap.maps.sigma import cover_disturbances, free_clock_scale, map_with, survey_sigma
 from asfmap.maps.water import land_beside, with_water
+from asfmap.receiver.encode import check_fits
 from asfmap.samples.sample_set import SampleSet
 from asfmap.storage.atomic import check_folder
 from asfmap.survey.gis_files import AreaSource, read_area
@@ -129,16 +133,17 @@ def make_map(
     with running() as findings:
         polygon = None if area is None else read_area(area)
         source = survey if isinstance(survey, SampleSet) else load_survey(survey)
+        loaded = source.survey if isinstance(source, SampleSet) else source
         if out is not None:
-            loaded = source.survey if isinstance(source, SampleSet) else source
             warn_of_other_issue(Path(out), loaded.file)
-        samples = samples_of(source)
+        samples = samples_of(source, None if out is None else partial(check_fits, loaded.file.name))
         watch.lap("samples")
+        if day := loaded.file.valid_until:
+            date = identity(loaded.file, samples.measurements["time"].max())["date"]
+            last_valid_date(day, date, f"{loaded.file.source}: valid_until")
+        if out is not None:
+            _check_fits(samples, polygon, settings)
         dataset, land, models = grid_samples(samples, polygon, settings, scheduler)
-        if day := samples.survey.file.valid_until:
-            last_valid_date(
-                day, dataset.attrs["date"], f"{samples.survey.file.source}: valid_until"
-            )
         verdict = Verdict.of(findings)
         if strict:
             refuse_unless_fit(verdict)
@@ -186,6 +191,15 @@ def grid_samples(
     warn_of_far_water(dataset, land)
     check_held_out({id: layer.misfits for id, layer in layers.items()}, samples.place_near)
     return dataset, land, models
+
+
+def _check_fits(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> None:
+    """Refuse a map that could be made, but not written."""
+    table, basis = samples.measurements, samples.basis
+    heard = tuple(each for each in basis.transmitters if (table[f"flag_{each.id}"] == "").any())
+    lat, lon = samples.kept_positions() if area is None else shapely.get_coordinates(area).T[::-1]
+    grid = Grid.covering(lat, lon, settings.spacing_m, settings.margin_m)
+    check_fits(samples.survey.file.name, replace(basis, transmitters=heard), grid)
 
 
 def _region(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> Region:

@@ -11,6 +11,7 @@ import xarray as xr
 from asfmap.basis import Basis, Reference
 from asfmap.errors import InputError
 from asfmap.findings import Code, warn
+from asfmap.grid.nodes import Grid
 from asfmap.grid.region import Region
 from asfmap.grid.sharpen import sharpen
 from asfmap.jobs.outputs import (
@@ -29,6 +30,7 @@ from asfmap.logs.file_notes import FileNote
 from asfmap.maps.coarsen import coarsen
 from asfmap.maps.sigma import map_with, model_sigma
 from asfmap.maps.water import with_water
+from asfmap.receiver.encode import check_fits
 from asfmap.storage.atomic import check_folder
 from asfmap.survey.gis_files import AreaSource, read_area
 from asfmap.survey.loading import Survey, SurveySource, check_one_station, load_survey
@@ -114,6 +116,16 @@ def predict_map(
         loaded, polygon = load_survey(survey), read_area(area)
         if out is not None:
             warn_of_other_issue(Path(out), loaded.file)
+        reference = None
+        check_one_station(loaded.file)
+        if station := loaded.file.reference:
+            reference = Reference(station.id, station.lat, station.lon, station.nominal_asf_us)
+        basis = Basis(loaded.file.seawater_model, loaded.file.transmitters, reference)
+        if out is not None and basis.transmitters:
+            west, south, east, north = polygon.bounds
+            check_fits(
+                loaded.file.name, basis, Grid.covering([south, north], [west, east], spacing_m)
+            )
         region = Region.of_area(polygon, spacing_m, 0.0)
         nodes = (axis[region.mapped] for axis in region.grid.mesh())
         asf_us = np.full((len(loaded.file.transmitters), *region.grid.shape), np.nan)
@@ -123,13 +135,9 @@ def predict_map(
             "This map is unsurveyed. It comes from the ground-wave model alone, may be wrong by "
             "hundreds of metres, and must not be used to navigate.",
         )
-        reference = None
-        check_one_station(loaded.file)
-        if station := loaded.file.reference:
-            reference = Reference(station.id, station.lat, station.lon, station.nominal_asf_us)
         dataset = map_with(
             region.grid,
-            Basis(loaded.file.seawater_model, loaded.file.transmitters, reference),
+            basis,
             np.array([sharpen(layer) for layer in asf_us]),
             model_sigma(asf_us),
             np.zeros(asf_us.shape, bool),

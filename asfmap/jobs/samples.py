@@ -6,7 +6,7 @@ import pandas as pd
 
 from asfmap.findings import record_findings
 from asfmap.jobs.running import running
-from asfmap.samples.pipeline import build_samples
+from asfmap.samples.pipeline import BasisCheck, build_samples
 from asfmap.samples.sample_set import SampleSet
 from asfmap.survey.loading import SurveySource, load_survey
 
@@ -76,12 +76,12 @@ def read_samples(survey: SurveySource) -> pd.DataFrame:
     return make_samples(survey).table
 
 
-def samples_of(source: SurveySource | SampleSet) -> SampleSet:
+def samples_of(source: SurveySource | SampleSet, check: BasisCheck | None = None) -> SampleSet:
     """The samples for the present run, which gets their findings."""
     if not isinstance(source, SampleSet):
-        return build_samples(load_survey(source))
+        return build_samples(load_survey(source), check=check)
     survey = replace(source.survey, surroundings=source.survey.surroundings.for_new_run())
     if source.is_edited():
-        return build_samples(survey.with_table(source.table))
+        return build_samples(survey.with_table(source.table), check=check)
     record_findings(source.findings)
     return replace(source, survey=survey)

@@ -1,11 +1,15 @@
 """From a map to the bytes of a .asfm file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import xarray as xr
 
+from asfmap.basis import Basis
 from asfmap.errors import InputError
-from asfmap.grid.nodes import fill_absent
-from asfmap.maps.dataset import basis_of, grid_of, record_of
+from asfmap.grid.nodes import Grid, fill_absent
+from asfmap.maps.dataset import UNDATED, basis_of, grid_of, record_of
 from asfmap.maps.loss import round_to_steps
 from asfmap.maps.sigma import Sigma
 from asfmap.receiver.envelope import CRC_BYTES, PREAMBLE_BYTES, seal
@@ -37,6 +41,7 @@ DEFAULT_STEP_NS = 1.0  # 30 cm of range, and well under any survey's error
 # A map holds float32, so a sigma read from a file may lie this far above its own class.
 _FLOAT32_SLACK = 1 - 1e-6
 _FLOAT32_SHARE = 5e-7  # of the total's square: the error of the own part that is taken from it
+_SMALLEST_GRID = Grid(0, 0, 1, 1, 2, 2)
 
 
 def encode_map(dataset: xr.Dataset, step_ns: float = DEFAULT_STEP_NS, version: int = 1) -> bytes:
@@ -52,7 +57,7 @@ def encode_map(dataset: xr.Dataset, step_ns: float = DEFAULT_STEP_NS, version: i
         extension = Extension(record_of(dataset), status, sigma.common_us is not None)
     layers = zip(dataset["asf"].values, sigma.own_us, dataset["surveyed"].values, strict=True)
     windows = [window[1:] for window in tile_windows(1, grid)]
-    try:
+    with _refusing(name):
         header = pack_header(Header(name, map_id, issue, date, grid, basis, step_ps, extension))
         tiles = []
         for id_, (asf_us, sigma_us, surveyed) in zip(basis.ids, layers, strict=True):
@@ -62,12 +67,24 @@ def encode_map(dataset: xr.Dataset, step_ns: float = DEFAULT_STEP_NS, version: i
             common_ps = fill_absent(sigma.common_us) * 1e6
             classes = _classes(common_ps, MAX_COMMON_CLASS, "the common part of sigma")
             tiles += [encode_common_tile(classes[window]) for window in windows]
+    return _assemble(version, header, tiles)
+
+
+def check_fits(name: str, basis: Basis, grid: Grid = _SMALLEST_GRID) -> None:
+    """Refuse a map that no receiver file can hold, before its nodes are computed."""
+    with _refusing(name):
+        pack_header(Header(name, 0, 0, UNDATED, grid, basis, MIN_STEP_PS))
+
+
+@contextmanager
+def _refusing(name: str) -> Iterator[None]:
+    try:
+        yield
     except FormatError as error:
         raise InputError(
             f"The map {name!r} does not fit a receiver file: {error}. Correct that in the survey "
-            "and remake the map."
+            "or the options, and make the map again."
         ) from error
-    return _assemble(version, header, tiles)
 
 
 def _sigma_to_store(dataset: xr.Dataset, version: int) -> Sigma:

@@ -58,11 +58,17 @@ from asfmap.survey.schema import Corrections
 
 log = logging.getLogger(__name__)
 
+BasisCheck = Callable[
+    [Basis], None
+]  # it may refuse the transmitters that were heard, before any fit
 
-def build_samples(survey: Survey, memory: LogMemory | None = None) -> SampleSet:
+
+def build_samples(
+    survey: Survey, memory: LogMemory | None = None, check: BasisCheck | None = None
+) -> SampleSet:
     """A survey's samples. The first problem is raised."""
     inventory = Inventory(memory=memory)
-    samples = examine(survey, inventory)
+    samples = examine(survey, inventory, check)
     inventory.problems.raise_first()
     assert samples
     release_memory(len(samples.measurements))
@@ -70,18 +76,24 @@ def build_samples(survey: Survey, memory: LogMemory | None = None) -> SampleSet:
 
 
 @threadpool_limits.wrap(1)  # BLAS threads slow the fits' many small systems severalfold
-def examine(survey: Survey, inventory: Inventory) -> SampleSet | None:
+def examine(
+    survey: Survey, inventory: Inventory, check: BasisCheck | None = None
+) -> SampleSet | None:
     """The samples; or None, with every problem that was found left in the `inventory`."""
     with collect_findings() as findings:
-        samples = _from_logs_to_samples(survey, inventory)
+        samples = _from_logs_to_samples(survey, inventory, check)
     return samples and replace(samples, findings=(*survey.findings, *findings))
 
 
-def _from_logs_to_samples(survey: Survey, inventory: Inventory) -> SampleSet | None:
+def _from_logs_to_samples(
+    survey: Survey, inventory: Inventory, check: BasisCheck | None
+) -> SampleSet | None:
     settings, problems = survey.file.corrections, inventory.problems
     epochs, basis, station, inherited = read_logs(survey, inventory)
     if epochs is None:
         return None
+    if check and len(heard := np.flatnonzero(epochs.kept.any(axis=0))):
+        check(replace(basis, transmitters=tuple(basis.transmitters[k] for k in heard)))
     weather = station.weather() if station else None
     epochs = align_cycles(apply_correction(epochs, weather), basis)
     repair = partial(_repair, survey=survey, basis=basis, known=inherited.disturbances(basis.ids))
