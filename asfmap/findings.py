@@ -122,6 +122,7 @@ class Code(Enum):
     NEEDLESS_DETAIL = Severity.NOTE
     TIGHT_BUDGET = Severity.NOTE
     MAPS_DISAGREE = Severity.NOTE
+    OVERLAPS_NOT_COMPARED = Severity.NOTE
     MAP_NEVER_CHOSEN = Severity.NOTE
     ALARM = Severity.NOTE
 

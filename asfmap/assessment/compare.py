@@ -19,7 +19,7 @@ def difference_us(old: xr.Dataset, new: xr.Dataset, id: str) -> np.ndarray:
     lat, lon = grid_of(new).mesh()
     was_us = grid_of(old).interpolate(old["asf"].sel(transmitter=id).values, lat, lon)
     change_us = new["asf"].sel(transmitter=id).values - was_us.reshape(lat.shape)
-    return change_us + _seawater_change_us((basis_of(old), basis_of(new)), id, lat, lon)
+    return change_us + seawater_change_us((basis_of(old), basis_of(new)), id, lat, lon)
 
 
 def compare(
@@ -45,7 +45,7 @@ def compare(
         and range_and_bearing(before.lat, before.lon, after.lat, after.lon)[0] <= SAME_STATION_M
     ):
         nominal_change_us = after.nominal_asf_us[id] - before.nominal_asf_us[id]
-        change_us -= nominal_change_us + _seawater_change_us(bases, id, after.lat, after.lon)
+        change_us -= nominal_change_us + seawater_change_us(bases, id, after.lat, after.lon)
     elif before or after:
         warn(
             Code.STATIONS_DIFFER,
@@ -85,10 +85,11 @@ def compare(
     )
 
 
-def _seawater_change_us(bases: tuple[Basis, Basis], id: str, lat: Any, lon: Any) -> np.ndarray:
+def seawater_change_us(bases: tuple[Basis, Basis], id: str, lat: Any, lon: Any) -> np.ndarray:
     """The change of all that a receiver takes off a TOA before it looks at the map."""
     old, new = (basis.transmitters[basis.ids.index(id)] for basis in bases)
-    if not (old.position and new.position):
+    is_same = old == new and bases[0].seawater_model == bases[1].seawater_model
+    if is_same or not (old.position and new.position):
         return np.zeros(np.shape(lat))
     old_us, new_us = (
         travel_time_us(range_and_bearing(*position, lat, lon)[0], basis.seawater_model)

@@ -1,35 +1,94 @@
-"""How well two maps agree where both cover the water."""
+"""Which maps cover the same water, and how well two of them agree there."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from scipy.sparse.csgraph import connected_components
 
-from asfmap.assessment.compare import difference_us
-from asfmap.maps.dataset import FIX_TRANSMITTERS, basis_of, grid_of
+from asfmap.assessment.compare import seawater_change_us
+from asfmap.basis import Basis
+from asfmap.grid.nodes import Grid
+from asfmap.maps.dataset import FIX_TRANSMITTERS, basis_of, box_of, grid_of
 from asfmap.maps.sigma import Sigma
+from asfmap.physics.geodesy import wrap_longitude
 from asfmap.results.of_receivers import Agreement, AgreementFigures
 from asfmap.samples.arithmetic.measure import bearings_deg
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
+_NEIGHBOURS_M = 30_000.0  # maps whose boxes meet with this margin are on one stretch of coast
 
-def agreement(a: xr.Dataset, b: xr.Dataset, water: np.ndarray) -> Agreement | None:
+
+def neighbourhoods(maps: Sequence[xr.Dataset]) -> list[list[int]]:
+    """The places in `maps` of those on each stretch of coast."""
+    count, group = connected_components(_shared_areas(maps, _NEIGHBOURS_M) >= 0, directed=False)
+    return [np.flatnonzero(group == label).tolist() for label in range(count)]
+
+
+def overlapping_pairs(maps: Sequence[xr.Dataset]) -> list[tuple[int, int]]:
+    """The places in `maps` of each two whose boxes meet.
+
+    Each map's largest overlap comes first, then each map's second largest, and so on. So the start
+    of the list has every map that overlaps another.
+    """
+    areas = _shared_areas(maps, 0.0)
+    np.fill_diagonal(areas, -1)
+    rank = np.argsort(np.argsort(-areas, axis=1, kind="stable"), axis=1)
+    first, second = np.nonzero(np.triu(areas >= 0))
+    order = np.argsort(np.minimum(rank, rank.T)[first, second], kind="stable")
+    return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
+
+
+def _shared_areas(maps: Sequence[xr.Dataset], margin_m: float) -> np.ndarray:
+    """The square degrees that the boxes of each two maps share; -1 if they do not meet."""
+    west, south, east, north = np.transpose([box_of(each, margin_m) for each in maps])
+    height = np.minimum.outer(north, north) - np.maximum.outer(south, south)
+    middle, half = (west + east) / 2, (east - west) / 2
+    apart = np.abs(wrap_longitude(np.subtract.outer(middle, middle)))
+    width = np.minimum(np.add.outer(half, half) - apart, 2 * np.minimum.outer(half, half))
+    return np.where((height >= 0) & (width >= 0), height * width, -1)
+
+
+class Layers(NamedTuple):
+    """A map as plain arrays. They are taken once, since a Dataset is slow to index."""
+
+    grid: Grid
+    basis: Basis
+    values: np.ndarray  # ASF, own sigma and surveyed, each over (transmitter, row, column)
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> Self:
+        values = [dataset["asf"].values, Sigma.of(dataset).own_us, dataset["surveyed"].values]
+        return cls(grid_of(dataset), basis_of(dataset), np.array(values, np.float32))
+
+
+def agreement(a: Layers, b: Layers, water: np.ndarray) -> Agreement | None:
     """Figures of b less a at b's `water` nodes; None if the maps share none.
 
     The weather is taken as nominal at both stations, so both corrections are zero.
     """
-    ids = [id for id in basis_of(b).ids if id in basis_of(a).ids]
-    a, b = a.sel(transmitter=ids), b.sel(transmitter=ids)
-    lat, lon = (axis[water] for axis in grid_of(b).mesh())
-    change_us = np.reshape([difference_us(a, b, id)[water] for id in ids], (len(ids), len(lat)))
+    ids = [id for id in b.basis.ids if id in a.basis.ids]
+    if not ids:
+        return None
+    lat, lon = (axis[water] for axis in b.grid.mesh())
+    a_rows, b_rows = (list(map(each.basis.ids.index, ids)) for each in (a, b))
+    was, now = a.grid.interpolate(a.values, lat, lon)[:, a_rows], b.values[..., water][:, b_rows]
+    seawater_us = [seawater_change_us((a.basis, b.basis), id, lat, lon) for id in ids]
+    change_us = now[0] - was[0] + seawater_us
     shared = np.isfinite(change_us).any(axis=1)
     both = np.isfinite(change_us[shared]).all(axis=0)
     if not (shared.any() and both.any()):
         return None
-    a, b = a.isel(transmitter=shared), b.isel(transmitter=shared)
-    change_us, at = change_us[shared][:, both], (lat[both], lon[both])
-    sigma_us = np.hypot(*(grid_of(each).interpolate(Sigma.of(each).own_us, *at) for each in (a, b)))
-    shares = [grid_of(each).interpolate(each["surveyed"].values, *at) for each in (a, b)]
-    surveyed = (np.minimum(*shares) >= 0.5).sum(axis=0) >= min(len(change_us), FIX_TRANSMITTERS)
-    jump_m = _jump_m(b, at, change_us, sigma_us)
+    change_us, was, now = (each[..., shared, :][..., both] for each in (change_us, was, now))
+    sigma_us = np.hypot(was[1], now[1])
+    is_surveyed = np.minimum(was[2], now[2]) >= 0.5
+    surveyed = is_surveyed.sum(axis=0) >= min(len(change_us), FIX_TRANSMITTERS)
+    transmitters = tuple(b.basis.transmitters[row] for row in compress(b_rows, shared))
+    basis = replace(b.basis, transmitters=transmitters)
+    jump_m = _jump_m(basis, (lat[both], lon[both]), change_us, sigma_us)
 
     def figures(where: np.ndarray) -> AgreementFigures | None:
         if not where.any():
@@ -40,7 +99,7 @@ def agreement(a: xr.Dataset, b: xr.Dataset, water: np.ndarray) -> Agreement | No
             "nodes": int(where.sum()),
             "rms_ns": {
                 id: round(1000 * float(value_us), 2)
-                for id, value_us in zip(basis_of(b).ids, rms_us, strict=True)
+                for id, value_us in zip(basis.ids, rms_us, strict=True)
             },
             "sigmas": round(_size_in_sigmas(part_us, sigma_us[:, where]), 2),
             "jump_p95_m": None
@@ -60,13 +119,12 @@ def _size_in_sigmas(change_us: np.ndarray, sigma_us: np.ndarray) -> float:
 
 
 def _jump_m(
-    dataset: xr.Dataset,
+    basis: Basis,
     at: tuple[np.ndarray, np.ndarray],
     change_us: np.ndarray,
     sigma_us: np.ndarray,
 ) -> np.ndarray | None:
     """How far the differences move a fix; None if the transmitters can give none."""
-    basis = basis_of(dataset)
     if len(basis.ids) < FIX_TRANSMITTERS or not all(t.position for t in basis.transmitters):
         return None
     bearing_rad = np.radians(bearings_deg(basis, *at))

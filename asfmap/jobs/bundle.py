@@ -1,14 +1,14 @@
 """Putting several maps into one receiver file."""
 
 from collections.abc import Callable, Sequence
-from itertools import combinations
+from functools import cache, reduce
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from asfmap.assessment.overlap import agreement
+from asfmap.assessment.overlap import Layers, agreement, neighbourhoods, overlapping_pairs
 from asfmap.basis import SAME_STATION_M
 from asfmap.errors import InputError
 from asfmap.findings import Code, findings_to_json, warn
@@ -24,18 +24,19 @@ from asfmap.maps.clashes import find_clash
 from asfmap.maps.dataset import basis_of, box_of, grid_of, identity_of, water_nodes
 from asfmap.maps.handover import NO_MAP, Coverage, choose_map
 from asfmap.maps.water import land_of_maps
-from asfmap.physics.coast import Box
-from asfmap.physics.geodesy import distance_between_m
+from asfmap.physics.coast import Box, clip
+from asfmap.physics.geodesy import range_and_bearing
 from asfmap.receiver.budget import Choice
 from asfmap.receiver.directory import MAX_MAPS, Member, decode_bundle, encode_bundle
 from asfmap.receiver.shares import share_budget
 from asfmap.report.bundle_figure import who_serves_where
-from asfmap.results.of_receivers import BundledMap, BundleResult, MapOverlap
+from asfmap.results.of_receivers import Agreement, BundledMap, BundleResult, MapOverlap
 from asfmap.storage.atomic import check_folder, replacing
 from asfmap.survey.surroundings import Surroundings
 from asfmap.verdict import Verdict, refuse_unless_fit, stored_verdict
 
 _DISAGREE_SIGMAS = 2.0  # as an RMS; correct sigmas give 1
+_MOST_PAIRS = 1000  # compared; those of 45 maps of one place, or at least three for each of 255
 
 
 def bundle(
@@ -68,7 +69,7 @@ def bundle(
     dict
         ``path``, ``picture`` and ``bytes``. ``maps`` has each map's identity, ``reference_id``,
         and the keys that `export` gives. ``overlaps`` says how well each pair of overlapping maps
-        agrees. ``warnings`` and ``messages`` list what you should check.
+        agrees, for up to 1,000 pairs. ``warnings`` and ``messages`` list what you should check.
 
     Raises
     ------
@@ -101,9 +102,11 @@ def bundle(
         described = [_describe(*each) for each in zip(members, choices, written, strict=True)]
         datasets = [each.dataset for each in written]
         land_in = land_of_maps([each.dataset for each in members], Surroundings().land)
-        overlaps = _compare(datasets, land_in)
+        groups = neighbourhoods(datasets)
+        _warn_of_twin_stations(datasets)
+        overlaps = _compare(datasets, groups, land_in)
         _warn_of_idle_maps(datasets)
-        figure = who_serves_where(datasets, land_in)
+        figure = who_serves_where([[datasets[k] for k in group] for group in groups], land_in)
         with replacing(path) as file_scratch, replacing(picture) as picture_scratch:
             file_scratch.write_bytes(data)
             figure.savefig(picture_scratch, metadata={"Software": None}, bbox_inches="tight")
@@ -119,6 +122,7 @@ def bundle(
 
 def _gather(sources: Sequence[MapSource], out: Path, format: int, strict: bool) -> list[Member]:
     """The maps in the order of their ids, if they can serve together."""
+    _check_count(len(sources))  # a source holds at least one map
     members, labels = [], []
     for number, source in enumerate(sources, 1):
         found = open_members(source, format)
@@ -134,11 +138,16 @@ def _gather(sources: Sequence[MapSource], out: Path, format: int, strict: bool) 
                 refuse_unless_fit(Verdict.from_attributes(attrs), which)
         members += found
         labels += [label] * len(found)
-    if not 1 <= len(members) <= MAX_MAPS:
-        raise InputError(f"A bundle holds 1 to {MAX_MAPS} maps, and {len(members)} were given.")
+        _check_count(len(members) + len(sources) - number)
     if clash := find_clash([each.dataset for each in members], labels):
         raise InputError(clash)
     return sorted(members, key=lambda each: each.dataset.attrs["map_id"])
+
+
+def _check_count(least: int) -> None:
+    if not 1 <= least <= MAX_MAPS:
+        more = " or more" if least else ""
+        raise InputError(f"A bundle holds 1 to {MAX_MAPS} maps, and {least}{more} were given.")
 
 
 def _describe(source: Member, choice: Choice | None, written: Member) -> BundledMap:
@@ -162,37 +171,56 @@ def _describe(source: Member, choice: Choice | None, written: Member) -> Bundled
     }
 
 
-def _compare(maps: list[xr.Dataset], land_in: Callable[[Box], np.ndarray]) -> list[MapOverlap]:
-    overlaps: list[MapOverlap] = []
-    for a, b in combinations(maps, 2):
-        pair = f"{a.attrs['name']} and {b.attrs['name']}"
-        one, other = basis_of(a).reference, basis_of(b).reference
-        if one and other and one.id != other.id and distance_between_m(one, other) < SAME_STATION_M:
+def _warn_of_twin_stations(maps: list[xr.Dataset]) -> None:
+    """Each map is named with the first one whose station is at its place, under another id."""
+    placed = [(each.attrs["name"], own) for each in maps if (own := basis_of(each).reference)]
+    id, lat, lon = np.reshape([(own.id, own.lat, own.lon) for _, own in placed], (-1, 3)).T
+    for number, (name, own) in enumerate(placed):
+        apart_m = range_and_bearing(own.lat, own.lon, lat[:number], lon[:number])[0]
+        for twin in np.flatnonzero((apart_m < SAME_STATION_M) & (id[:number] != own.id))[:1]:
+            first_name, first = placed[twin]
             warn(
                 Code.STATIONS_DIFFER,
-                f"The maps {pair} have reference stations at one place, but with the ids {one.id} "
-                f"and {other.id}. A receiver treats them as two stations. Check the ids.",
+                f"The maps {first_name} and {name} have reference stations at one place, but with "
+                f"the ids {first.id} and {own.id}. A receiver treats them as two stations. Check "
+                "the ids.",
             )
-        if not box_of(a).meets(box_of(b)):
-            continue
-        coarse, fine = sorted((a, b), key=lambda each: -grid_of(each).spacing_m)
-        zones = agreement(coarse, fine, water_nodes(fine, land_in(box_of(fine))))
-        if not zones:
-            continue
-        overlaps.append({"map_ids": [a.attrs["map_id"], b.attrs["map_id"]], **zones})
-        worst = max(
-            filter(None, [zones["surveyed"], zones["all"]]), key=lambda zone: zone["sigmas"]
+
+
+def _compare(
+    maps: list[xr.Dataset], groups: list[list[int]], land_in: Callable[[Box], np.ndarray]
+) -> list[MapOverlap]:
+    pairs = overlapping_pairs(maps)
+    if len(pairs) > _MOST_PAIRS:
+        warn(
+            Code.OVERLAPS_NOT_COMPARED,
+            f"{len(pairs):,} pairs of maps overlap, and {_MOST_PAIRS:,} were compared: each map "
+            "with those that overlap it most. To compare any others, bundle them on their own.",
         )
-        if worst["sigmas"] > _DISAGREE_SIGMAS:
-            jump_m = worst["jump_p95_m"]
-            warn(
-                Code.MAPS_DISAGREE,
-                f"Where they overlap, the maps {pair} differ by {worst['sigmas']:.1f} times their "
-                "sigma"
-                + (f", and a handover may move the fix by {jump_m:,.0f} m" if jump_m else "")
-                + ". Check both surveys' receiver_delay_us and nominal_asf_us.",
-            )
+    layers = cache(lambda k: Layers.of(maps[k]))
+    group_of = {k: tuple(group) for group in groups for k in group}
+    land = cache(lambda group: land_in(reduce(Box.joined, (box_of(maps[k]) for k in group))))
+    water = cache(lambda k: water_nodes(maps[k], clip(land(group_of[k]), box_of(maps[k]))))
+    overlaps: list[MapOverlap] = []
+    for pair in sorted(pairs[:_MOST_PAIRS]):
+        coarse, fine = sorted(pair, key=lambda k: -layers(k).grid.spacing_m)
+        if zones := agreement(layers(coarse), layers(fine), water(fine)):
+            a, b = (maps[k].attrs for k in pair)
+            overlaps.append({"map_ids": [a["map_id"], b["map_id"]], **zones})
+            _warn_of_disagreement(f"{a['name']} and {b['name']}", zones)
     return overlaps
+
+
+def _warn_of_disagreement(pair: str, zones: Agreement) -> None:
+    worst = max(filter(None, [zones["surveyed"], zones["all"]]), key=lambda zone: zone["sigmas"])
+    if worst["sigmas"] > _DISAGREE_SIGMAS:
+        jump_m = worst["jump_p95_m"]
+        warn(
+            Code.MAPS_DISAGREE,
+            f"Where they overlap, the maps {pair} differ by {worst['sigmas']:.1f} times their sigma"
+            + (f", and a handover may move the fix by {jump_m:,.0f} m" if jump_m else "")
+            + ". Check both surveys' receiver_delay_us and nominal_asf_us.",
+        )
 
 
 def _warn_of_idle_maps(maps: list[xr.Dataset]) -> None:

@@ -56,6 +56,18 @@ class Coverage:
             water_m = np.max([water_m, *around_m], axis=0) + _LEAD_M
         return np.minimum(water_m + self._distance_m(lat, lon), _OFF_MAP)
 
+    def may_cost_less(self, lat: np.ndarray, lon: np.ndarray, than_m: np.ndarray) -> np.ndarray:
+        """A quick test that rules out most positions, where there are many maps."""
+        # A position that is just off the grid may snap onto it.
+        slack = max(self._height, self._width) // _SNAP + 1
+        where = np.flatnonzero(
+            (lat >= self._south - slack) & (lat <= self._south + self._height + slack)
+        )
+        where = where[(lon[where] - self._west + slack) % _TURN <= self._width + 2 * slack]
+        possible = np.zeros(len(lat), bool)
+        possible[where] = self._distance_m(lat[where], lon[where]) < than_m[where]
+        return possible
+
     def _distance_m(self, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
         if self._is_unfit:
             return np.full(len(lat), _UNFIT_M)
@@ -103,15 +115,18 @@ def choose_map(
     lat, lon = np.reshape(positions, (2, -1))
     known = (np.abs(lat) <= 90) & np.isfinite(lon)
     at = _nano(np.where(known, lat, 0)), _nano(wrap_longitude(np.where(known, lon, 0)))
-    usable = np.broadcast_to(np.transpose(usable), (len(lat), len(maps))).T & known
+    usable = np.broadcast_to(np.transpose(usable), (len(lat), len(maps))).T
     least_m = np.full(len(lat), _OFF_MAP)
     if in_use != NO_MAP:
-        least_m = np.where(usable[in_use], maps[in_use].cost_m(*at, as_rival=False), _OFF_MAP)
+        least_m = np.where(
+            usable[in_use] & known, maps[in_use].cost_m(*at, as_rival=False), _OFF_MAP
+        )
     serving = least_m < _OFF_MAP
     choice = np.where(serving, in_use, NO_MAP)
     for number, coverage in enumerate(maps):
+        possible = usable[number] & known & coverage.may_cost_less(*at, least_m)
         for as_rival in (False, True):
-            where = np.flatnonzero(usable[number] & (serving == as_rival) & (number != in_use))
+            where = np.flatnonzero(possible & (serving == as_rival) & (number != in_use))
             cost_m = coverage.cost_m(at[0][where], at[1][where], as_rival=as_rival)
             better = cost_m < least_m[where]
             choice[where[better]], least_m[where[better]] = number, cost_m[better]

@@ -11,40 +11,35 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from asfmap.gis import styles
-from asfmap.maps.dataset import basis_of, box_of
+from asfmap.maps.dataset import basis_of
 from asfmap.maps.handover import Coverage, choose_map
 from asfmap.physics.coast import Box
 from asfmap.report.figures import WIDTH_IN, Chart
 
-_NEIGHBOURS_M = 30_000.0  # maps whose boxes meet with this margin share a panel
 _MAP_BORDER_M = 3000.0
 _PIXELS = 500
 _PANEL_IN = 6.5
+_MOST_PANELS = 18  # each takes a million pixels
+_MOST_LABELS = 16  # of maps, which fill a legend as high as its panel
 
 
-def who_serves_where(maps: Sequence[xr.Dataset], land_in: Callable[[Box], np.ndarray]) -> Figure:
+def who_serves_where(
+    coasts: Sequence[list[xr.Dataset]], land_in: Callable[[Box], np.ndarray]
+) -> Figure:
     """A panel for each stretch of coast, with each map's water in a colour of its own."""
-    groups = _neighbourhoods(maps)
+    title = "The map that a receiver starts with, if it has every station's corrections"
+    groups = coasts
+    if len(coasts) > _MOST_PANELS:
+        groups = sorted(coasts, key=len, reverse=True)[:_MOST_PANELS]
+        title += f"\nOf {len(coasts)} stretches of coast, the {_MOST_PANELS} with the most maps"
     across = int(np.ceil(np.sqrt(len(groups) / 2)))
     down = -(-len(groups) // across)
     figure = Figure(figsize=(WIDTH_IN * across, _PANEL_IN * down), dpi=120, layout="constrained")
     for number, group in enumerate(groups, 1):
         chart = Chart.around(group, _MAP_BORDER_M, land_in)
         _draw_panel(figure.add_subplot(down, across, number), chart, group)
-    figure.suptitle("The map that a receiver starts with, if it has every station's corrections")
+    figure.suptitle(title)
     return figure
-
-
-def _neighbourhoods(maps: Sequence[xr.Dataset]) -> list[list[xr.Dataset]]:
-    boxes = [box_of(each, _NEIGHBOURS_M) for each in maps]
-    group = np.arange(len(maps))
-    for i, box in enumerate(boxes):
-        for j, other in enumerate(boxes[:i]):
-            if box.meets(other):
-                group[group == group[i]] = group[j]
-    return [
-        [maps[i] for i in np.flatnonzero(group == label).tolist()] for label in np.unique(group)
-    ]
 
 
 def _draw_panel(axes: Axes, chart: Chart, maps: list[xr.Dataset]) -> None:
@@ -57,6 +52,7 @@ def _draw_panel(axes: Axes, chart: Chart, maps: list[xr.Dataset]) -> None:
     axes.imshow(image, origin="lower", extent=(west, east, south, north), interpolation="nearest")
     chart.draw(axes, "black")
     handles: list[Patch | Line2D] = []
+    stations = {}
     for k, (dataset, colour) in enumerate(zip(maps, colours, strict=True)):
         station, name = basis_of(dataset).reference, str(dataset.attrs["name"])
         label = f"map {dataset.attrs['map_id']}, " + (
@@ -64,13 +60,15 @@ def _draw_panel(axes: Axes, chart: Chart, maps: list[xr.Dataset]) -> None:
         )
         if name.isascii() and name.isprintable():  # the font lacks most other letters
             label += f"\n{name[:30]}"
-        handles.append(Patch(color=colour, label=label))
+        if len(maps) <= _MOST_LABELS:
+            handles.append(Patch(color=colour, label=label))
         if station:
-            at = chart.lon(station.lon), station.lat
-            axes.annotate(str(station.id), at, (6, 3), textcoords="offset points", zorder=5)
+            stations[station.id] = chart.lon(station.lon), station.lat
         if len(maps) > len(styles.SERIES) and (own := chosen == k).any():  # colours repeat
             at = np.median(lon.ravel()[own]), np.median(lat.ravel()[own])
             axes.annotate(str(dataset.attrs["map_id"]), at, ha="center", weight="bold", zorder=5)
+    for id, place in stations.items():
+        axes.annotate(str(id), place, (6, 3), textcoords="offset points", zorder=5)
     handles += [
         Line2D([], [], color="black", linestyle="--", label="surveyed water"),
         Line2D([], [], color="black", marker="^", mfc="white", ls="", label="reference station"),
