@@ -120,8 +120,10 @@ def amend_land(land: np.ndarray, box: Box, own: Sequence[OwnLand]) -> np.ndarray
         extent = dissolve(clip(np.array([shapely.box(*each.extent)]), box))
         theirs = dissolve(clip(each.polygons, box))
         touched = shapely.intersects(land, extent)
-        ours = dissolve(land[touched])
-        replaced = shapely.intersection(ours, extent).area
+        # To join all islands under a wide file would take seconds, and they go anyway.
+        covered = shapely.covers(extent, shapely.envelope(land))
+        ours = dissolve(land[touched & ~covered])
+        replaced = shapely.intersection(ours, extent).area + shapely.area(land[covered]).sum()
         # A square degree is some 10,000 km², so this lets a single new pier pass.
         if replaced > max(2 * theirs.area, 1e-3):
             warn(

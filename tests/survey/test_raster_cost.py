@@ -9,10 +9,12 @@ import netCDF4
 import numpy as np
 import pytest
 import rasterio
+import shapely
 from rasterio.transform import from_bounds
 from rasterio.vrt import WarpedVRT
 
 import asfmap
+from asfmap.physics import ground
 from asfmap.physics.coast import Box
 from asfmap.survey import raster_cost, rasters
 from asfmap.survey.gis_files import read_land
@@ -158,3 +160,13 @@ def test_land_that_is_all_specks_is_refused_before_it_is_outlined(tmp_path, monk
     monkeypatch.setattr("rasterio.features.shapes", lambda *_, **__: pytest.fail("outlined"))
     with pytest.raises(asfmap.InputError, match="over 4,000,000 pixels of shore"):
         read_land(path)(BOX)
+
+
+def test_islands_under_a_wide_land_file_are_dropped_without_being_joined(monkeypatch, warned):
+    islands = shapely.buffer(shapely.points(np.linspace(-40.9, -40.1, 20), 29.5), 0.015)
+    coast, joined = shapely.box(-40.05, 29, -39.5, 30), []
+    monkeypatch.setattr(ground, "dissolve", lambda x: joined.extend(x) or shapely.union_all(x))
+    empty = ground.OwnLand("sea.tif", np.empty(0, object), BOX)
+    assert not len(ground.amend_land(islands, WORLD, [empty])) and "less than half" in warned()
+    (left,) = ground.amend_land(np.array([*islands, coast]), WORLD, [empty])
+    assert left.bounds == (-40, 29, -39.5, 30) and not set(joined) & set(islands)
