@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 from asfmap.errors import Limit, LimitError
+from asfmap.progress import tracked
 from asfmap.receiver.budget import Choice, Offer, fit_budget, offers
 from asfmap.receiver.directory import Member, overhead_bytes
 
@@ -17,8 +18,8 @@ def share_budget(members: Sequence[Member], max_bytes: int) -> list[Choice | Non
     chosen: list[Choice | None] = [None] * len(members)
     if sum(whole) <= room:
         return chosen
-    log.info("Sharing %d bytes among the maps", max_bytes)
-    ladders = [offers(each.dataset, len(each.data), room, each.version) for each in members]
+    searches = (offers(each.dataset, len(each.data), room, each.version) for each in members)
+    ladders = list(tracked(searches, len(members), f"Sharing {max_bytes} bytes among the maps"))
     if (least := sum(ladder[0].size for ladder in ladders)) > room:
         raise LimitError(
             f"The surveyed water of these maps does not fit in {max_bytes} bytes. The smallest "
