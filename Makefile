@@ -58,7 +58,7 @@ release: .venv/dev .venv/lowest/ready
 	$(LOWEST) -m asfmap -q map surveys/incheon --strict --out build/lowest
 	$(LOWEST) -m pytest -q -n 2 --dist loadfile tests/jobs/test_init.py tests/jobs/test_workers.py \
 		tests/maps/test_netcdf.py tests/receiver/test_format.py tests/survey/test_toml_file.py \
-		tests/receiver/test_bundle.py::test_version_1_still_opens tests/test_compatibility.py \
+		tests/receiver/test_bundle.py::test_version_1_still_opens tests/test_compatibility*.py \
 		tests/test_windows.py --disable-warnings
 
 check: .venv/dev
