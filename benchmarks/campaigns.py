@@ -11,12 +11,15 @@ import pandas as pd
 
 from asfmap.basis import Transmitter
 from asfmap.grid.nodes import Grid
+from asfmap.physics.coast import Box, LandMask
+from asfmap.survey.coastline import Coastline
 from asfmap.survey.surroundings import Surroundings
 from tests.coasts import waves
 from tests.fields import place
 from tests.simulate import Simulation, breeze, lawnmower
 
 _PROBES = 20_000
+_CRUISES = 150  # a third of their points are on land, and are left out
 
 
 def swell(east_m: np.ndarray, north_m: np.ndarray, k: int) -> np.ndarray:
@@ -77,9 +80,12 @@ def wide(folder: Path) -> None:
 def soundings(folder: Path) -> None:
     """A table like ships' soundings: 75,000 points of a rough field, on cruises over 1,000 km.
 
-    It lies off Baja California, and has neither times nor tracks. Its truth is noise-free.
+    It lies off Baja California, and has no times. Its truth is noise-free.
     """
     random = np.random.default_rng(0)
+    origin = 24.0, -112.0
+    box = Box.around([origin[0]], [origin[1]], 6e5)
+    is_land = LandMask(Coastline().land(box), box)
     parts = [waves(random, 60, length_m) for length_m in (3e3, 10e3, 40e3, 150e3)]
 
     def points(places_m: np.ndarray) -> pd.DataFrame:
@@ -87,20 +93,23 @@ def soundings(folder: Path) -> None:
         roughness = np.exp(0.7 * parts[3](*at[::-1]))
         fine_us, medium_us, wide_us = (part(*at) for part in parts[:3])
         asf_us = 2 + roughness * (0.04 * fine_us + 0.12 * medium_us) + 0.4 * wide_us
-        return place(*at, (24.0, -112.0)).assign(asf_A=asf_us)
+        table = place(*at, origin).assign(asf_A=asf_us)
+        lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
+        return table[~is_land.around(lat, lon, 3000).any(axis=0)]
 
-    turns = random.normal(0, 1, (100, 750)) * (random.random((100, 750)) < 0.01)
-    steps_m = 900 * np.exp(1j * (random.uniform(0, 7, (100, 1)) + turns.cumsum(axis=1)))
-    sailed_m = random.uniform(-4e5, 4e5, (100, 2)) @ [[1], [1j]] + steps_m.cumsum(axis=1)
+    turns = random.normal(0, 1, (_CRUISES, 750)) * (random.random((_CRUISES, 750)) < 0.01)
+    steps_m = 900 * np.exp(1j * (random.uniform(0, 7, (_CRUISES, 1)) + turns.cumsum(axis=1)))
+    sailed_m = random.uniform(-4e5, 4e5, (_CRUISES, 2)) @ [[1], [1j]] + steps_m.cumsum(axis=1)
     # A cruise turns back at the edge.
     east_m, north_m = (np.abs((x - 5e5) % 2e6 - 1e6) - 5e5 for x in (sailed_m.real, sailed_m.imag))
     sailed_m = (east_m + 1j * north_m).ravel()
-    table = points(sailed_m)
+    table = points(sailed_m)[:75_000]
     folder.mkdir()
-    noisy = table.assign(asf_A=random.normal(table["asf_A"], 0.01))
+    noisy = table.assign(asf_A=random.normal(table["asf_A"], 0.01), track=table.index // 750)
     noisy.to_csv(folder / "samples.csv", index=False, float_format="%.6f")
     (folder / "survey.toml").write_text('[[tracks]]\nsamples = "samples.csv"\n')
-    inner_m = sailed_m[::5][np.maximum(abs(east_m), abs(north_m)).ravel()[::5] < 4.5e5]
+    is_inner = np.maximum(abs(east_m), abs(north_m)).ravel() < 4.5e5
+    inner_m = sailed_m[table.index[is_inner[table.index]]][::5]
     between = points(inner_m + random.normal(0, 5000, (len(inner_m), 2)) @ [1, 1j])
     zones = table[::5].assign(zone="lines"), between.assign(zone="between")
     pd.concat(zones).to_csv(folder / "truth.csv", index=False)

@@ -11,8 +11,7 @@ from asfmap.physics.coast import Box, clip, polygon_parts
 
 _AROUND = 7  # nodes; a raised patch narrower than this is a peak
 _PEAK_RATIO, _LEAST_PEAK_US = 2.5, 0.015
-# Of the sigma needed. Within this, a node may rise so that its outer neighbours need not.
-_MOST_OVER = 1.5
+_ROUNDS = 8  # of lowering; after these the nodes hardly change
 _POINTS_PER_CELL = 4  # along one side
 
 
@@ -47,34 +46,35 @@ def points_in(area: shapely.Geometry, grid: Grid) -> tuple[np.ndarray, np.ndarra
 def raise_sigma(
     sigma_us: np.ndarray, grid: Grid, lat: np.ndarray, lon: np.ndarray, needed_us: np.ndarray
 ) -> np.ndarray:
-    """Raise the nodes as little as possible, until sigma is enough at some points."""
+    """Raise the nodes no more than is needed, until sigma is enough at some points."""
     lacking_us = needed_us - grid.interpolate(sigma_us, lat, lon)
     short = lacking_us > 0
     if not short.any():
         return sigma_us
-    design = grid.design_matrix(lat[short], lon[short])
-    nodes = np.unique(design.indices)
-    # In units of the largest need, for the solver's tolerances.
-    unit_us = lacking_us[short].max()
-    from scipy.optimize import linprog  # slow to import, and most maps have no peak
-
-    rise = linprog(
-        np.ones(len(nodes)), -design[:, nodes], -lacking_us[short] / unit_us, bounds=(0, _MOST_OVER)
-    ).x
-    raised_us = sigma_us.astype(float).ravel()
-    raised_us[nodes] += unit_us * rise
-    return raised_us.reshape(grid.shape)
+    corners, weights = (each[short] for each in grid.corners(lat, lon))
+    lacking_us = lacking_us[short, None]
+    # Each point asks most of its nearest node, so that the outer neighbours stay low.
+    asked_us = lacking_us * weights**2 / np.sum(weights**3, axis=1, keepdims=True)
+    for _ in range(_ROUNDS):
+        rise_us = np.zeros(sigma_us.size)
+        np.maximum.at(rise_us, corners.ravel(), asked_us.ravel())
+        # What others asked for helps too, so each point can ask for less.
+        given_us = rise_us[corners] * (weights > 0)
+        asked_us = given_us * (lacking_us / np.sum(given_us * weights, axis=1, keepdims=True))
+    return sigma_us + rise_us.reshape(grid.shape)
 
 
 def keep_peaks(
     old: Grid, old_us: np.ndarray, base_us: np.ndarray, new: Grid, new_us: np.ndarray
 ) -> np.ndarray:
     """Put the peaks of a sigma, `old_us` less `base_us`, on that of another grid."""
-    peaks = np.argwhere(old_us > base_us)
-    around = np.stack(np.meshgrid(*[np.arange(-2, 3) / _POINTS_PER_CELL] * 2), axis=-1).reshape(
-        -1, 2
-    )
-    row, column = np.unique((peaks[:, None] + around).reshape(-1, 2), axis=0).T
+    # Points of a finer lattice, up to half a cell around each peak.
+    is_near = np.zeros(np.multiply(old.shape, _POINTS_PER_CELL), bool)
+    is_near[::_POINTS_PER_CELL, ::_POINTS_PER_CELL] = old_us > base_us
+    if not is_near.any():
+        return new_us
+    is_near = ndimage.maximum_filter(is_near, _POINTS_PER_CELL + 1, mode="constant")
+    row, column = np.divide(np.nonzero(is_near), _POINTS_PER_CELL)
     lat, lon = old.south + old.lat_step * row, old.west + old.lon_step * column
     peak_us2 = np.subtract(*old.interpolate(np.array([old_us, base_us]), lat, lon) ** 2)
     needed_us = np.sqrt(new.interpolate(new_us, lat, lon) ** 2 + peak_us2.clip(0))

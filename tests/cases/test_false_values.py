@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import asfmap
-from tests.fields import lines, table
+from tests.fields import lines, place, table
 from tests.samples.screened import screened
 from tests.simulate import Simulation, lawnmower, write_table
 
@@ -161,3 +161,14 @@ def test_a_samples_table_that_is_too_coarse(tmp_path):
     assert "ASFs are rounded to 0.1 µs" in str(
         asfmap.check(write_table(samples, tmp_path / "s.csv"))
     )
+
+
+def test_cruises_that_follow_each_other_in_one_table_are_no_strays():
+    """The third starts near the end of the first, so the second looks like a leap out and back."""
+    random, along_m = np.random.default_rng(0), 200.0 * np.arange(200)
+    starts_m = [0, 300e3j, 42e3, *(random.uniform(-4e5, 4e5, (12, 2)) @ [1, 1j])]
+    sailed_m = np.add.outer(starts_m, along_m).ravel()
+    cruises = place(sailed_m.real, sailed_m.imag).assign(asf_A=random.normal(1, 0.01, 3000))
+    cruises.loc[1050:1090, "lat"] *= -1
+    flags = asfmap.read_samples(cruises).flag_A
+    assert list(np.flatnonzero(flags == "stray_position")) == list(range(1050, 1091))

@@ -176,6 +176,7 @@ def _excursions(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     if 3 * usual_m > np.median(far_m):  # rows far apart in the table are no further than neighbours
         return stray
     leaps = np.flatnonzero(step_m > max(_LEAP_STEPS * usual_m, _LEAP_M))
+    has_few_leaps = len(leaps) <= _MOST_ALONE
     home = -1  # the last leap that came back, and so starts no excursion
     for index, out in enumerate(leaps):
         later = leaps[index + 1 : index + 1 + _MOST_ALONE]
@@ -185,6 +186,12 @@ def _excursions(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
         resumes = across_m <= 2 * usual_m * (later + 1 - out)
         resumes &= (4 * across_m < np.minimum(step_m[out], step_m[later])) | (later == out + 1)
         resumes &= later - out <= 2 * _ALONE_SHARE * len(lat)
+        # A misplaced stretch is as long as its gap. A cruise between two others is not. Among
+        # many leaps, only one piece that matches closely is no chance.
+        span_m = np.hypot(*offsets_m(lat[out + 1], lon[out + 1], lat[later], lon[later]))
+        fills_gap = np.abs(span_m - across_m) <= _MOST_ALONE * usual_m + across_m * has_few_leaps
+        fills_gap[1:] &= has_few_leaps
+        resumes &= fills_gap | (later - out <= _MOST_ALONE)
         if resumes.any():
             home = later[resumes.argmax()]
             stray[out + 1 : home + 1] = True
