@@ -44,6 +44,7 @@ class Code(Enum):
     FILE_LISTED_TWICE = Severity.NOTE
     LAND_FILE_SPARSE = Severity.DOUBTFUL
     ELEVATION_GAPS = Severity.NOTE
+    OLDER_COASTLINE = Severity.NOTE
     NO_STATION = Severity.NOTE
     # Files
     ENCODING_GUESSED = Severity.NOTE

@@ -16,6 +16,7 @@ from asfmap.logs.file_notes import FileNote
 from asfmap.logs.table_format import TableFormat
 from asfmap.results.common import InputFile
 from asfmap.storage.staging import is_users_file, sha256
+from asfmap.survey.coastline import COASTLINE
 from asfmap.survey.loading import Survey
 from asfmap.survey.schema import SurveyFile
 
@@ -67,6 +68,7 @@ def origin(inputs: Sequence[InputFile], call: str) -> dict[str, str]:
     return {
         "asfmap_version": __version__,
         "sources_sha256": digest,
+        "coastline": COASTLINE,
         "history": f"asfmap {__version__}: {call}, from {len(lines)} files of digest {digest}",
     }
 

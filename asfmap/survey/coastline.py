@@ -2,6 +2,7 @@
 
 That package unpacks the whole world at once, which takes seconds. So the first use stores the
 polygons in the user's cache folder with an index, and later runs read only their own window.
+It has wheels for few platforms. Where it is not installed, the older GSHHG takes its place.
 """
 
 import io
@@ -12,8 +13,9 @@ import shutil
 import struct
 import time
 import zlib
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import BinaryIO
 
@@ -21,17 +23,25 @@ import numpy as np
 import shapely
 from platformdirs import user_cache_path
 
+from asfmap.errors import AsfmapError
+from asfmap.findings import Code, muted, warn
 from asfmap.physics.coast import Box, clip, without
 from asfmap.storage.atomic import SCRATCH_PREFIX, replacing
-from asfmap.survey.gshhg import lakes_in
+from asfmap.survey.gshhg import lakes_in, older_land_in
 
 log = logging.getLogger(__name__)
 
-CREDIT = "© OpenStreetMap contributors"
-FULL_CREDIT = (
-    f"World coastline: {CREDIT}, under the ODbL (openstreetmap.org/copyright). "
-    "Lakes: GSHHG, by Wessel and Smith, under the LGPL."
-)
+IS_CURRENT = find_spec("roaring_landmask") is not None
+_OLDER_CREDIT = "GSHHG, by Wessel and Smith, under the LGPL."
+if IS_CURRENT:
+    COASTLINE, CREDIT = "OpenStreetMap", "© OpenStreetMap contributors"
+    FULL_CREDIT = (
+        f"World coastline: {CREDIT}, under the ODbL (openstreetmap.org/copyright). "
+        f"Lakes: {_OLDER_CREDIT}"
+    )
+else:
+    COASTLINE, CREDIT = "GSHHG", "Coastline: GSHHG"
+    FULL_CREDIT = f"World coastline and lakes: {_OLDER_CREDIT}"
 # The cache holds the polygons' WKB, a row of this for each, their count, and the rows' CRC.
 _ROW = np.dtype([("bounds", "<f4", 4), ("start", "<u4"), ("size", "<u4"), ("crc", "<u4")])
 _END = struct.Struct("<II")
@@ -53,10 +63,24 @@ class Coastline:
 
     def land(self, box: Box, *, lakes_are_water: bool = False) -> np.ndarray:
         """The polygons of land in a window. Fresh water conducts like land, so by default it is."""
+        if not IS_CURRENT:
+            self._warn_of_age()
         if not (self._window and self._window.holds(box)):
-            self._window, self._polygons = box, _read_polygons(box)
+            read = _read_polygons if IS_CURRENT else older_land_in
+            self._window, self._polygons = box, read(box)
         land = clip(self._polygons, box)
         return without(land, lakes_in(box)) if lakes_are_water and len(land) else land
+
+    def _warn_of_age(self) -> None:
+        """Each run that uses the coastline gets the finding, and the user reads it once."""
+        with muted() if self._window else nullcontext():
+            warn(
+                Code.OLDER_COASTLINE,
+                "The coastline is the older GSHHG, since the package roaring-landmask is not "
+                "installed. It lacks the land of recent decades, which matters to the ASF beyond "
+                "the surveyed water, and to planned lines. Give today's shore as land under "
+                "[ground], or install asfmap with its `coastline` extra, which may need Rust.",
+            )
 
 
 def _cache_file() -> Path:
@@ -70,8 +94,13 @@ def _read_polygons(box: Box) -> np.ndarray:
     with suppress(OSError, RuntimeError, _DamagedCache), _cache_file().open("rb") as file:
         return _select(file, _stored_index(file), box)
     log.info("Unpacking the world's coastline; this takes some seconds, once")
-    import roaring_landmask
-
+    try:
+        import roaring_landmask
+    except ImportError as error:
+        raise AsfmapError(
+            f"The package roaring-landmask does not load ({error}). Install it again, or "
+            "uninstall it to use an older coastline."
+        ) from error
     world = roaring_landmask.Shapes.wkb(roaring_landmask.LandmaskProvider.Osm)
     index = _make_index(world)
     try:

@@ -3,15 +3,28 @@ import pytest
 import shapely
 
 from asfmap.physics.coast import Box, LandMask
+from asfmap.survey import coastline
 from asfmap.survey.coastline import Coastline
+
+
+@pytest.fixture(autouse=True, params=["current", "older"])
+def age(request, monkeypatch):
+    monkeypatch.setattr(coastline, "IS_CURRENT", request.param == "current")
+    return request.param
+
+
+@pytest.mark.parametrize(("lat", "lon"), [(37.39, 126.63), (37.46, 126.44)])
+def test_only_the_current_coastline_has_songdo_and_incheon_airport(age, lat, lon):
+    box = Box.around([lat], [lon], 20_000)
+    for lakes_are_water in (False, True):
+        mask = LandMask(Coastline().land(box, lakes_are_water=lakes_are_water), box)
+        assert mask(np.array([lat]), np.array([lon])) == (age == "current")
 
 
 @pytest.mark.parametrize(
     ("lat", "lon", "ground", "ashore"),
     [
         (37.57, 126.98, True, True),  # Seoul
-        (37.39, 126.63, True, True),  # Songdo, which was reclaimed
-        (37.46, 126.44, True, True),  # Incheon airport, likewise
         (37.35, 126.5, False, False),  # off Incheon
         (39.0, -98.0, True, True),  # Kansas: no shore is in the window
         (30.0, -40.0, False, False),  # mid-Atlantic

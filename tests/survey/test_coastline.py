@@ -10,6 +10,8 @@ from types import SimpleNamespace
 import pytest
 import shapely
 
+from asfmap.errors import AsfmapError
+from asfmap.findings import Code, collect_findings
 from asfmap.physics.coast import Box
 from asfmap.survey import coastline
 
@@ -37,6 +39,32 @@ def finds_the_island(*_):
 
 def test_the_world_is_unpacked_once(world):
     assert finds_the_island() and finds_the_island() and world.unpacked == ["osm"]
+
+
+def test_the_older_coastline_neither_reads_nor_writes_the_cache(world, monkeypatch):
+    """The real world has only sea in the window."""
+    with monkeypatch.context() as older:
+        older.setattr(coastline, "IS_CURRENT", False)
+        assert not len(coastline.Coastline().land(WINDOW)) and not world.file.parent.exists()
+    assert finds_the_island()
+    monkeypatch.setattr(coastline, "IS_CURRENT", False)
+    assert not len(coastline.Coastline().land(WINDOW))
+
+
+def test_each_run_finds_that_a_kept_coastline_is_the_older_one(monkeypatch, warned):
+    monkeypatch.setattr(coastline, "IS_CURRENT", False)
+    kept = coastline.Coastline()
+    for _ in range(2):
+        with collect_findings() as findings:
+            kept.land(WINDOW)
+        assert [each.code for each in findings] == [Code.OLDER_COASTLINE]
+    assert warned().count("older GSHHG") == 1
+
+
+def test_a_package_that_does_not_load_is_named(world, monkeypatch):
+    monkeypatch.setitem(sys.modules, "roaring_landmask", None)
+    with pytest.raises(AsfmapError, match=r"roaring-landmask does not load .* uninstall it"):
+        finds_the_island()
 
 
 def test_no_damage_to_the_cache_changes_the_coast(world):
