@@ -130,14 +130,18 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
     """
     # With one thread to spare, three transmitters share two cores evenly.
     pool = ThreadPoolExecutor(min(core_count() + (core_count() > 1), _most_threads()))
+    is_interrupted = False
     try:
         yield from in_order(
             lambda item: pool.submit(copy_context().run, function, item),
             items,
             WAITING_PER_CORE * core_count(),
         )
+    except KeyboardInterrupt:
+        is_interrupted = True
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not is_interrupted, cancel_futures=True)
 
 
 def one_at_a_time(rows: int) -> AbstractContextManager[Any]:
