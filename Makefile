@@ -11,7 +11,7 @@ survey = $(call find,$$SURVEY)
 # The folder that `asfmap map` chooses for the survey.
 folder = "$${OUT:-$$($(BIN)/python -m asfmap.cli.destination $(survey))}"
 
-.PHONY: help map export assess test test-slow docs release check format bench clean
+.PHONY: help map export assess test test-slow test-newest docs release check format bench clean
 
 help:
 	@echo "make map     make the maps: SURVEY=incheon SPACING=500m METHOD=kriging MARGIN=2km DRIFT=auto OUT= STRICT="
@@ -19,6 +19,7 @@ help:
 	@echo "make assess  map SURVEY with a 12 km margin, and judge it on VOYAGE (default SURVEY-voyage)"
 	@echo "make test    run the tests"
 	@echo "make test-slow  run the calibrations on many surveys, and the QGIS, browser and Dask tests"
+	@echo "make test-newest  run the tests on a new Python, with deprecations as errors: NEWEST='>=3.13'"
 	@echo "make docs    build the manual in build/site, and run its examples and its notebook"
 	@echo "make release test installed copies, and the lowest versions of the libraries"
 	@echo "make check   run ruff, mypy and import-linter"
@@ -47,6 +48,15 @@ test: .venv/dev
 
 test-slow: .venv/dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+# NEWEST is a Python's path, or a version for uv to find. The libraries are the newest of the day.
+NEWEST ?= >=3.13
+test-newest: .venv/dev
+	@$(BIN)/uv venv --quiet --clear --python '$(NEWEST)' .venv/newest
+	@$(BIN)/uv pip install --quiet --python .venv/newest/bin/python --editable '.[dev]'
+	@.venv/newest/bin/python --version
+	PYTHONWARNINGS=error::DeprecationWarning,error::FutureWarning \
+		.venv/newest/bin/pytest -q -n 2 --dist worksteal -m "not slow"
 
 docs: .venv/docs
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/sphinx-build -q -E -W -n -c docs -d build/doctrees . build/site

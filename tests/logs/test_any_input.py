@@ -19,7 +19,8 @@ from asfmap.survey.toml_file import read_survey_file
 from tests.logs import examples
 from tests.logs.examples import bestpos, gga, named, novatel, rmc, sentence, zda
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Hypothesis cannot see who holds its generator after `gc.freeze`, and on new Pythons it warns.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:It looks like `register_random`")
 
 CASES = Path(__file__).parent.parent / "cases" / "inputs" / "positions"
 TABLE = "time,track,lat,lon,quality,toa_M,asf_M,flag_M\n" + "".join(

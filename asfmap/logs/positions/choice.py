@@ -111,7 +111,7 @@ def _completed(main: Stream, other: Stream, table: pd.DataFrame, source: Source)
 
 def _split(name: str, rows: np.ndarray, table: pd.DataFrame) -> list[tuple[str, np.ndarray]]:
     """Two receivers under one name give most epochs twice. Their order tells them apart."""
-    again = np.flatnonzero(np.diff(table["time"].to_numpy()[rows]) == np.timedelta64(0))
+    again = np.flatnonzero(np.diff(table["time"].to_numpy()[rows]) == np.timedelta64(0, "s"))
     if len(again) < max(len(rows) / 4, _LEAST_SHARED) or (np.diff(again) == 1).any():
         return [(name, rows)]
     first, second = (earth_points_m(table.iloc[rows[at]]) for at in (again, again + 1))
