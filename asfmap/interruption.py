@@ -46,7 +46,8 @@ def run_interruptibly(command: Callable[[], object]) -> None:
     def interrupt(*_: object) -> None:
         if not pressed.is_set():  # a second press must not stop the clearing away
             pressed.set()
-            sys.unraisablehook = threading.excepthook = lambda _: None
+            sys.unraisablehook = lambda _: None
+            threading.excepthook = lambda _: None
             raise KeyboardInterrupt
 
     try:

@@ -67,7 +67,7 @@ def test_an_adaptive_cluster_may_start_empty(monkeypatch):
         assert list(run(operator.neg, range(3))) == [0, -1, -2]
         with pytest.raises(FileNotFoundError):  # a task's own error is no fault of the cluster
             list(run(open, ["/no/such/file"]))
-        with pytest.raises(asfmap.InputError, match="lacks a package .No module named 'absent'"):
+        with pytest.raises(asfmap.InputError, match=r"lacks a package \(.*'absent'"):
             list(run(__import__, ["absent"]))
 
 
