@@ -23,6 +23,7 @@ _CONNECT_S = 10
 _ANSWER_S = 60  # a worker's first answer needs it to import asfmap
 _WORKER_WAIT_S = 30  # enough for Dask to start a worker again
 _POLL_S = 1.0
+_CLOSE_S = 5
 _RETRIES = 2
 _LEAST_CLUSTER_CORES = 16  # an adaptive cluster starts empty, and grows with the tasks that wait
 
@@ -37,11 +38,19 @@ def connect(address: str) -> Iterator[Run]:
             f"No Dask scheduler answers at --scheduler {address}. Check the address, which has "
             "the form tcp://host:8786."
         ) from error
+    dask_log = logging.getLogger("distributed.client")
+    dask_log.addFilter(_is_no_error)
     try:
         yield _Cluster(client, address).run
     finally:
         with suppress(OSError):  # a scheduler that has stopped answering
-            client.close(timeout=_POLL_S * 5)
+            client.close(timeout=_CLOSE_S)
+        dask_log.removeFilter(_is_no_error)
+
+
+def _is_no_error(record: logging.LogRecord) -> bool:
+    """Dask logs errors with tracebacks when its scheduler is gone. Our own error says as much."""
+    return record.levelno < logging.ERROR
 
 
 @dataclass

@@ -4,6 +4,7 @@ import operator
 import sys
 import threading
 from contextlib import contextmanager
+from subprocess import PIPE, Popen
 
 import distributed
 import pytest
@@ -11,6 +12,7 @@ import pytest
 import asfmap
 from asfmap.jobs import cluster as module
 from asfmap.jobs.workers import workers
+from tests.fields import lines, table
 
 pytestmark = pytest.mark.slow
 OTHER_VERSION = "import asfmap; asfmap.__version__ = '0.1.0'"
@@ -104,3 +106,23 @@ def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(asfmap.InputError, match="`dask` extra"), workers("tcp://127.0.0.1:1"):
         pass
+
+
+def test_a_scheduler_that_is_killed_gives_one_error_and_no_traceback(tmp_path):
+    table(*lines(2000, 2000)).to_csv(tmp_path / "samples.csv", index=False)
+    script = (
+        "import distributed, sys\n"
+        "local = {'host': '127.0.0.1', 'dashboard_address': '127.0.0.1:0'}\n"
+        "cluster = distributed.LocalCluster(n_workers=0, **local)\n"
+        "print(cluster.scheduler_address, flush=True)\n"
+        "sys.stdin.read()"
+    )
+    pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": PIPE, "text": True}
+    with Popen([sys.executable, "-c", script], **pipes) as scheduler:
+        address = scheduler.stdout.readline().strip()
+        arguments = ["map", tmp_path / "samples.csv", "--out", tmp_path, "--scheduler", address]
+        with Popen([sys.executable, "-m", "asfmap", *arguments], **pipes) as command:
+            assert any("has no worker. Waiting" in line for line in command.stderr)
+            scheduler.kill()
+            (line,) = command.stderr.read().splitlines()
+    assert command.returncode == 1 and line.startswith(f"error: The Dask cluster at {address}")
