@@ -59,7 +59,7 @@ def _quota_cores(cgroup: Path) -> int:
     """A container's share of processor time, in whole cores."""
     for names in _QUOTA_FILES:
         with suppress(OSError, ValueError):  # with no quota, version 2 says "max" and version 1 -1
-            words = " ".join((cgroup / name).read_text() for name in names).split()
+            words = " ".join((cgroup / name).read_text("ascii") for name in names).split()
             quota_us, period_us = map(int, words)
             if quota_us > 0 and period_us > 0:
                 return math.ceil(quota_us / period_us)

@@ -3,6 +3,7 @@
 import logging
 import pickle
 import pkgutil
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -38,23 +39,36 @@ def connect(address: str) -> Iterator[Run]:
             f"No Dask scheduler answers at --scheduler {address}. Check the address, which has "
             "the form tcp://host:8786."
         ) from error
-    dask_log = logging.getLogger("distributed.client")
-    dask_log.addFilter(_is_no_error)
+    with _silenced(client):
+        try:
+            yield _Cluster(client, address).run
+        finally:
+            with suppress(OSError):  # a scheduler that has stopped answering
+                client.close(timeout=_CLOSE_S)
+
+
+@contextmanager
+def _silenced(client: distributed.Client) -> Iterator[None]:
+    """A client's thread logs tracebacks when its scheduler is gone. Our error gives the cause."""
+
+    async def running_thread() -> int:
+        return threading.get_ident()
+
+    def is_of_another_thread(record: logging.LogRecord) -> bool:
+        return bool(record.thread != thread)
+
+    thread, handlers = client.sync(running_thread), logging.getLogger("distributed").handlers[:]
+    for handler in handlers:
+        handler.addFilter(is_of_another_thread)
     try:
-        yield _Cluster(client, address).run
+        yield
     finally:
-        with suppress(OSError):  # a scheduler that has stopped answering
-            client.close(timeout=_CLOSE_S)
-        dask_log.removeFilter(_is_no_error)
-
-
-def _is_no_error(record: logging.LogRecord) -> bool:
-    """Dask logs errors with tracebacks when its scheduler is gone. Our own error says as much."""
-    return record.levelno < logging.ERROR
+        for handler in handlers:
+            handler.removeFilter(is_of_another_thread)
 
 
 @dataclass
-class _Task:
+class _PickledCall:
     """A call that is made by unpickling it.
 
     A worker that cannot unpickle what Dask gives it exits for good. So Dask gets only
@@ -82,7 +96,7 @@ class _Cluster:
     def run(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
         def submit(item: Any) -> Any:
             # Inputs travel with their tasks, not scattered, so a dead worker's can be run again.
-            task = cloudpickle.dumps(_Task(function, item))
+            task = cloudpickle.dumps(_PickledCall(function, item))
             with self._talking():
                 future = self._client.submit(pickle.loads, task, pure=False, retries=_RETRIES)
             return SimpleNamespace(result=lambda: self._result(future))

@@ -124,5 +124,6 @@ def test_a_scheduler_that_is_killed_gives_one_error_and_no_traceback(tmp_path):
         with Popen([sys.executable, "-m", "asfmap", *arguments], **pipes) as command:
             assert any("has no worker. Waiting" in line for line in command.stderr)
             scheduler.kill()
-            (line,) = command.stderr.read().splitlines()
-    assert command.returncode == 1 and line.startswith(f"error: The Dask cluster at {address}")
+            said = command.stderr.read()
+    assert command.returncode == 1 and "Traceback" not in said and "ERROR" not in said, said
+    assert said.splitlines()[-1].startswith(f"error: The Dask cluster at {address}")

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import asfmap
 
 SCRIPT = """
@@ -17,6 +19,7 @@ for arguments in json.loads(sys.argv[1]):
 """
 
 
+@pytest.mark.slow
 def test_each_command_works_and_warns_once(example_folder, tmp_path):
     survey, out, model = example_folder, tmp_path / "map", tmp_path / "model"
     commands = [
