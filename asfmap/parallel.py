@@ -59,7 +59,7 @@ def _quota_cores(cgroup: Path) -> int:
     """A container's share of processor time, in whole cores."""
     for names in _QUOTA_FILES:
         with suppress(OSError, ValueError):  # with no quota, version 2 says "max" and version 1 -1
-            words = " ".join((cgroup / name).read_text() for name in names).split()
+            words = " ".join((cgroup / name).read_text("ascii") for name in names).split()
             quota_us, period_us = map(int, words)
             if quota_us > 0 and period_us > 0:
                 return math.ceil(quota_us / period_us)
@@ -130,14 +130,18 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
     """
     # With one thread to spare, three transmitters share two cores evenly.
     pool = ThreadPoolExecutor(min(core_count() + (core_count() > 1), _most_threads()))
+    is_interrupted = False
     try:
         yield from in_order(
             lambda item: pool.submit(copy_context().run, function, item),
             items,
             WAITING_PER_CORE * core_count(),
         )
+    except KeyboardInterrupt:
+        is_interrupted = True
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not is_interrupted, cancel_futures=True)
 
 
 def one_at_a_time(rows: int) -> AbstractContextManager[Any]:
