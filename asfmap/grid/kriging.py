@@ -17,10 +17,17 @@ from asfmap.grid.thinning import ThinnedSolver, Thinning
 from asfmap.grid.tiles import TileLimits
 from asfmap.physics.geodesy import LocalPlane
 
+# A working grid this wide serves a coarse map, whose cells lose far more than small tiles do.
+# Chosen on simulated surveys.
+_WIDE_M, _SMALL_TILES = 750.0, TileLimits(own=150, extra=200, side=128, overlap=2)
+
 
 class Kriging(Method[Covariance]):
     # The cost is in the blocks.
     tile_limits: ClassVar[TileLimits | None] = TileLimits(own=350, extra=450, side=128, overlap=3)
+
+    def tile_limits_on(self, grid: Grid) -> TileLimits | None:
+        return _SMALL_TILES if self.tile_limits and grid.spacing_m > _WIDE_M else self.tile_limits
 
     def fit(
         self, reduction: Reduction, drift: Drift, grid: Grid, source_m: tuple[float, float] | None

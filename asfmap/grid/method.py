@@ -81,6 +81,10 @@ class Method(ABC, Generic[Fitted]):
         per_cell = min(self.blocks_per_cell, grid.spacing_m / _LEAST_BLOCK_M)
         return reduce_to_blocks(lat, lon, asf_us, track, grid, per_cell)
 
+    def tile_limits_on(self, grid: Grid) -> TileLimits | None:
+        """How large the tiles of a working grid may be."""
+        return self.tile_limits
+
     def sloping_drift(self, variables_m: np.ndarray, blocks: Blocks) -> Drift:
         """A constant and slopes, at points of which the blocks come first."""
         return sloping_drift(variables_m, blocks)

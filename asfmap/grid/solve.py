@@ -22,7 +22,7 @@ class Tiling:
         self, model: Model, grid: Grid, mapped: np.ndarray, *, whole: bool = False
     ) -> None:
         self._model, self._grid, self._mapped = model, grid, mapped
-        blocks, limits = model.reduction.blocks, model.method.tile_limits
+        blocks, limits = model.reduction.blocks, model.method.tile_limits_on(grid)
         if whole or not limits:
             limits = TileLimits(len(blocks), len(blocks), max(grid.shape), 1)
         elif len(blocks) <= limits.own + limits.extra:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from asfmap.grid.nodes import Grid, Interpolator
@@ -13,6 +13,7 @@ from asfmap.maps.sigma import Sigma
 # nodes that surveyed water leaves free. Chosen on simulated surveys.
 MARGIN_WEIGHT = 0.01
 _MARGIN_SHARE = 0.05  # the most that the whole margin weighs, against all surveyed water
+_NEAR = 5  # nodes across; surveyed water reaches two nodes from a track
 _POINTS = 5000  # a transmitter; an RMS from this many is good to about 2%
 # Multiples of 1/p and 1/p², with p the plastic number, fill a square evenly and never repeat.
 _STRIDES = 1.324717957244746 ** np.array([[-1.0], [-2.0]])
@@ -34,12 +35,14 @@ def sailing_weight(sigma_us: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
     """How much each of one transmitter's nodes matters to a fit, up to 1.
 
     Surveyed water reaches past the outer lines and onto shores. The map's precision marks where
-    ships did sail, so a node that is less sure than most has its inverse-variance weight.
+    ships did sail, so a node that is less sure than its neighbours has its inverse-variance weight.
+    Nodes further away do not count, since rough ground raises sigma too, and matters no less.
     """
     surveyed = surveyed.astype(bool) & np.isfinite(sigma_us)
     weight = np.full(surveyed.shape, MARGIN_WEIGHT)
     if surveyed.any():
-        variance = np.maximum(sigma_us[surveyed].astype(float) ** 2, 1e-30)
+        known_us = np.nan_to_num(sigma_us.astype(float), nan=np.inf).clip(1e-15)
+        variance = (known_us[surveyed] / ndimage.minimum_filter(known_us, _NEAR)[surveyed]) ** 2
         weight[surveyed] = np.clip(np.median(variance) / variance, MARGIN_WEIGHT, 1)
         # However wide the margin, it must not pull the fit away from a small survey.
         margin = max(np.sum(np.isfinite(sigma_us) & ~surveyed), 1)
