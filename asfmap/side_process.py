@@ -1,10 +1,9 @@
-"""A second process for one call, which imports its libraries while the first does other work.
+"""A second process for some calls, which imports its libraries while the first does other work.
 
 Threads cannot do that: imports and Matplotlib hold Python's lock. The process only saves time. If
-it is absent, late or fails, the call is made in the first process.
+it is absent, late or fails, a call is made in the first process.
 """
 
-import gc
 import os
 import pickle
 import subprocess
@@ -18,33 +17,27 @@ from importlib import import_module
 from typing import Any
 
 from asfmap.parallel import core_count
+from asfmap.starting import lasting_objects
 
-_PATIENCE_S = 10.0  # a longer run gains little from the process, and needs its memory
-_waiting: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("waiting", default=None)
+_PATIENCE_S = 10.0  # with no call. A longer run gains little from the process, and needs its memory
+# The process, and the one thread that talks to it.
+_side: ContextVar[tuple[subprocess.Popen[bytes], ThreadPoolExecutor] | None]
+_side = ContextVar("side", default=None)
 
 
 @contextmanager
 def side_process(module: str) -> Iterator[None]:
-    """Start a process for a later `start_call` in this block. It runs the module's `warm_up`."""
-    process = None
-    if core_count() > 1:
-        paths = os.pathsep.join(each or os.curdir for each in sys.path)
-        with suppress(OSError):
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, module, str(_PATIENCE_S)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            )
-    token = _waiting.set(process)
+    """Start a process for each `start_call` in this block. It first runs the module's `warm_up`."""
+    process, talker = _start(module) if core_count() > 1 else None, ThreadPoolExecutor(1)
+    token = _side.set((process, talker) if process else None)
     try:
         yield
     finally:
-        _waiting.reset(token)
+        _side.reset(token)
         if process:
             with suppress(OSError), process:
                 process.kill()
+                talker.shutdown(cancel_futures=True)
 
 
 def start_call(module: str, name: str, *arguments: Any) -> Callable[[], Any]:
@@ -53,33 +46,47 @@ def start_call(module: str, name: str, *arguments: Any) -> Callable[[], Any]:
     def here() -> Any:
         return getattr(import_module(module), name)(*arguments)
 
-    process = _waiting.get()
-    if process is None or process.poll() is not None:
+    process, talker = _side.get() or (None, None)
+    if not (process and talker) or process.poll() is not None:
         return here
-    pool = ThreadPoolExecutor(1)
-    answer = pool.submit(process.communicate, pickle.dumps((module, name, arguments)))
-    pool.shutdown(wait=False)
+    answer = talker.submit(_ask, process, pickle.dumps((module, name, arguments)))
+    return lambda: here() if answer.exception() else answer.result()
 
-    def result() -> Any:
-        if answer.exception() or process.returncode:
-            return here()
-        return pickle.loads(answer.result()[0])
 
-    return result
+def _start(module: str) -> subprocess.Popen[bytes] | None:
+    paths = os.pathsep.join(each or os.curdir for each in sys.path)
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, module, str(_PATIENCE_S)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
+        )
+    except OSError:
+        return None
+
+
+def _ask(process: subprocess.Popen[bytes], call: bytes) -> Any:
+    assert process.stdin and process.stdout
+    process.stdin.write(call)
+    process.stdin.flush()
+    return pickle.load(process.stdout)
 
 
 def _serve(first_module: str, patience_s: float) -> None:
-    gc.disable()  # the process is too short-lived to need it
+    """Any error ends the process, and so does the end of the first one."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    import_module(first_module).warm_up()
-    timer = threading.Timer(patience_s, os._exit, [1])
-    timer.daemon = True
-    timer.start()
-    module, name, arguments = pickle.loads(sys.stdin.buffer.read())
-    timer.cancel()
-    pickle.dump(getattr(import_module(module), name)(*arguments), answers)
-    answers.flush()
-    os._exit(0)
+    with lasting_objects():
+        import_module(first_module).warm_up()
+    while True:
+        timer = threading.Timer(patience_s, os._exit, [0])
+        timer.daemon = True
+        timer.start()
+        module, name, arguments = pickle.load(sys.stdin.buffer)
+        timer.cancel()
+        pickle.dump(getattr(import_module(module), name)(*arguments), answers)
+        answers.flush()
 
 
 if __name__ == "__main__":

@@ -32,8 +32,8 @@ def two_cores(monkeypatch):
 
 def test_a_call_runs_in_the_other_process_only_inside_the_block():
     with side_process(__name__):
-        assert start_call("os", "getppid")() == os.getpid()
-        assert start_call("os", "getpid")() == os.getpid()  # it serves one call
+        first, second = start_call("os", "getpid"), start_call("builtins", "abs", -2)
+        assert second() == 2 and first() != os.getpid()
     assert start_call("os", "getpid")() == os.getpid()
 
 
@@ -46,6 +46,13 @@ def test_a_call_that_fails_there_is_made_here():
         assert start_call("builtins", "len", bytes(10**6))() == 10**6
 
 
+def test_an_idle_process_ends_by_itself(monkeypatch):
+    monkeypatch.setattr(module, "_PATIENCE_S", 0.01)
+    with side_process(__name__):
+        assert module._side.get()[0].wait(60) == 0
+        assert start_call("os", "getpid")() == os.getpid()
+
+
 def test_no_process_is_needed(monkeypatch):
     monkeypatch.setattr(sys, "executable", "no-such-python")
     with side_process(__name__):
@@ -54,7 +61,7 @@ def test_no_process_is_needed(monkeypatch):
 
 def test_an_unused_process_ends_with_the_block():
     with pytest.raises(KeyboardInterrupt), side_process(__name__):
-        process = module._waiting.get()
+        process = module._side.get()[0]
         raise KeyboardInterrupt
     assert process.poll() is not None
 

@@ -14,8 +14,8 @@ from asfmap.cli.console import (
 )
 from asfmap.cli.destination import default_folder
 from asfmap.cli.query import describe_outputs
-from asfmap.cli.starting import lasting_objects
 from asfmap.side_process import side_process
+from asfmap.starting import lasting_objects
 
 commands = typer.Typer()
 

@@ -36,6 +36,7 @@ from asfmap.maps.dataset import MICROSECONDS, box_of, grid_of, last_valid_date
 from asfmap.maps.sigma import cover_disturbances, free_clock_scale, map_with, survey_sigma
 from asfmap.maps.water import land_beside, with_water
 from asfmap.receiver.encode import check_fits
+from asfmap.report.map_page import start_log_pictures
 from asfmap.samples.sample_set import SampleSet
 from asfmap.storage.atomic import check_folder
 from asfmap.survey.gis_files import AreaSource, read_area
@@ -143,6 +144,7 @@ def make_map(
             last_valid_date(day, date, f"{loaded.file.source}: valid_until")
         if out is not None:
             _check_fits(samples, polygon, settings)
+        pictures = [start_log_pictures(samples)] if report and out is not None else []
         dataset, land, models = grid_samples(samples, polygon, settings, scheduler)
         verdict = Verdict.of(findings)
         if strict:
@@ -158,7 +160,7 @@ def make_map(
             outputs = Outputs(
                 dataset, samples.survey, samples, land, facts, findings, watch, area_file(area)
             )
-            outputs.write(Path(out), report)
+            outputs.write(Path(out), report, pictures)
     return dataset
 
 

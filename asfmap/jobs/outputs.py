@@ -3,6 +3,7 @@
 import json
 import logging
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -36,7 +37,7 @@ from asfmap.maps.netcdf import write_netcdf
 from asfmap.maps.water import land_beside
 from asfmap.physics.coast import LandMask
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
-from asfmap.report.map_page import map_report, start_pictures
+from asfmap.report.map_page import Pictures, map_report, start_map_pictures
 from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
 from asfmap.storage.staging import sha256, staging
@@ -117,16 +118,15 @@ class Outputs:
     watch: Stopwatch
     area_file: tuple[Path, ...] = ()
 
-    def write(self, folder: Path, report: bool) -> None:
-        """Write every file, or leave the folder as it was."""
+    def write(self, folder: Path, report: bool, pictures: Sequence[Pictures] = ()) -> None:
+        """Write every file, or leave the folder as it was. Some `pictures` may be under way."""
         log.info(f"Writing {folder}")
         centre_lon = grid_of(self.dataset).centre[1]
         tracks = track_lines(self.samples.measurements, centre_lon) if self.samples else {}
         if report:
             models = self.facts.get("models", {})
-            pictures = start_pictures(
-                self.dataset, self.samples, tracks, self.land, models, self.findings
-            )
+            drawn = self.dataset, self.samples, tracks, self.land, models, self.findings
+            pictures = [*pictures, start_map_pictures(*drawn)]
         with staging(folder, "map") as stage:
             write_netcdf(self.dataset, stage / "map.nc")
             write_band_names(self.dataset, stage / "map.nc")

@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,9 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import PathPatch
@@ -123,13 +125,12 @@ class Chart:
         )
         return figure, axes
 
-    def draw(self, axes: Axes, edge: str = "white") -> None:
-        """Draw the background over whatever is in the panel."""
+    def draw(self, axes: Axes, edge: str = "white") -> PathPatch:
+        """Draw the background over whatever is in the panel. It gives surveyed water's edge."""
         west, south, east, north = self.box
         axes.set(xlim=(west, east), ylim=(south, north), aspect=self._aspect)
-        axes.add_artist(
-            PathPatch(self._surveyed, fill=False, edgecolor=edge, linestyle="--", zorder=2)
-        )
+        surveyed = PathPatch(self._surveyed, fill=False, edgecolor=edge, linestyle="--", zorder=2)
+        axes.add_artist(surveyed)
         axes.add_artist(
             PathPatch(
                 self._land, facecolor=styles.LAND, edgecolor=styles.SHORE, linewidth=0.4, zorder=2
@@ -154,6 +155,7 @@ class Chart:
             axis.set_major_formatter(partial(_degrees, signs))
         axes.tick_params(labelsize=9)
         self._draw_scale_bar(axes)
+        return surveyed
 
     def _draw_scale_bar(self, axes: Axes) -> None:
         """It is right at the middle latitude."""
@@ -168,8 +170,24 @@ class Chart:
         bar.patch.set(alpha=0.75, linewidth=0)
         axes.add_artist(bar).set_zorder(6)
 
-    def draw_nodes(self, axes: Axes, values: np.ndarray, ramp: styles.Ramp, label: str) -> None:
-        """Draw node values, interpolated as a receiver sees them."""
+    def of_nodes(
+        self, values: np.ndarray, ramp: styles.Ramp, label: str, edge: str
+    ) -> tuple[Figure, Axes]:
+        """A figure of node values, interpolated as a receiver sees them.
+
+        The next call changes the same figure, since to make its axes takes half of the time.
+        """
+        figure, axes, bar, surveyed = self._node_figure
+        for contours in axes.findobj(ContourSet):
+            contours.remove()
+        axes.images[0].set(array=values, cmap=ramp.name, norm=norm_of(ramp))
+        _label_scale(bar, ramp, label)
+        surveyed.set_edgecolor(edge)
+        return figure, axes
+
+    @cached_property
+    def _node_figure(self) -> tuple[Figure, Axes, Colorbar, PathPatch]:
+        figure, axes = self.new_figure()
         grid = self._grid
         pad = np.array([-0.5, 0.5])
         extent = (
@@ -177,10 +195,10 @@ class Chart:
             *(grid.lat[[0, -1]] + pad * grid.lat_step),
         )
         image = axes.imshow(
-            values, ramp.name, norm_of(ramp), origin="lower", extent=extent,
-            interpolation="bilinear", interpolation_stage="data",
+            np.zeros(grid.shape), origin="lower", extent=extent, interpolation="bilinear",
+            interpolation_stage="data",
         )  # fmt: skip
-        colour_bar(axes, image, ramp, label)
+        return figure, axes, _new_scale(axes, image), self.draw(axes)
 
     def lon(self, lon: object) -> np.ndarray:
         """Longitudes as the chart counts them."""
@@ -194,8 +212,15 @@ def norm_of(ramp: styles.Ramp) -> Normalize:
 
 def colour_bar(axes: Axes, drawn: ScalarMappable, ramp: styles.Ramp, label: str) -> None:
     """Put a scale with plain numbers beside a panel."""
-    place = axes.inset_axes((1.03, 0, 0.035, 1))
-    bar = axes.figure.colorbar(drawn, cax=place, label=label, extend="both")
+    _label_scale(_new_scale(axes, drawn), ramp, label)
+
+
+def _new_scale(axes: Axes, drawn: ScalarMappable) -> Colorbar:
+    return axes.figure.colorbar(drawn, cax=axes.inset_axes((1.03, 0, 0.035, 1)), extend="both")
+
+
+def _label_scale(bar: Colorbar, ramp: styles.Ramp, label: str) -> None:
+    bar.set_label(label)
     if ramp.logarithmic:
         wide = ramp.high > 5 * ramp.low
         bar.locator = ticker.LogLocator(subs=(1, 2, 5)) if wide else ticker.MaxNLocator(5)

@@ -23,16 +23,24 @@ _BETWEEN_OUTINGS = 0.1  # of the longest one
 _BREAK_H = 1.0  # a longer gap in the station's log is cut out of the time axis
 
 
-def draw_all(
+def draw_logs(
+    clocks: pd.DataFrame | None, temporal: pd.DataFrame, ids: list[str]
+) -> dict[str, Any]:
+    """The pictures of the ship's clock and of the station's temporal ASF."""
+    return {
+        "clock": clocks is not None and embed(clock(clocks)),
+        "weather": {id: embed(weather(temporal, id)) for id in ids if len(temporal)},
+    }
+
+
+def draw_map(
     dataset: xr.Dataset,
     background: tuple[np.ndarray, list[shapely.Geometry], list[shapely.Geometry]],
     places: list[tuple[int, Finding, Place]],
-    surveyed: tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame, dict[str, Any]] | None,
+    samples: pd.DataFrame | None,
+    variograms: dict[str, Any],
 ) -> dict[str, Any]:
-    """The report's pictures, as data URLs. `background` has the land, tracks and disturbances.
-
-    `surveyed` has the samples, the ship's clock, the station's temporal ASF and the variograms.
-    """
+    """The report's other pictures. `background` has the land, the tracks and the disturbances."""
     ids, service = basis_of(dataset).ids, ServiceLevel.from_attributes(dataset.attrs)
     chart, water = (
         Chart([dataset], box_of(dataset), *background),
@@ -55,56 +63,49 @@ def draw_all(
             against_limit(chart, dataset[name], limit_m, label)
         )
     figures["findings"] = bool(places) and embed(findings(chart, places, MOST_LISTED))
-    if surveyed:
-        samples, clocks, temporal, variograms = surveyed
+    if samples is not None:
         figures["rejected"] = embed(rejected(chart, samples, ids))
-        figures["clock"] = clocks is not None and embed(clock(clocks))
-        figures["weather"] = {id: embed(weather(temporal, id)) for id in ids if len(temporal)}
         figures["variograms"] = {id: embed(variogram(each)) for id, each in variograms.items()}
     return figures
 
 
 def warm_up() -> None:
-    """Load the fonts and the image writer."""
+    """Load the fonts, the image writer, and what xarray imports for its first array."""
+    xr.DataArray([0.0])
     embed(variogram({"distance_m": [1], "measured_ns2": [1], "fitted_ns2": [1]}))
 
 
 def nodes(chart: Chart, layer: xr.Dataset, name: str, water: np.ndarray) -> Figure:
     """One transmitter's ``asf`` or ``sigma``, with colours that suit its nodes in `water`."""
-    figure, axes = chart.new_figure()
     scale, label = (1, "ASF (µs)") if name == "asf" else (1000, "Sigma (ns)")
     values = scale * layer[name].values
     if name == "sigma" and layer.attrs.get("position_only"):  # the common part would hide the rest
         values, label = scale * Sigma.of(layer).own_us, "Differential sigma (ns)"
-    chart.draw_nodes(axes, values, styles.ramp_for(name, np.where(water, values, np.nan)), label)
-    chart.draw(axes, "white" if name == "asf" else "black")
-    return figure
+    ramp = styles.ramp_for(name, np.where(water, values, np.nan))
+    return chart.of_nodes(values, ramp, label, "white" if name == "asf" else "black")[0]
 
 
 def change(
     chart: Chart, dataset: xr.Dataset, change_us: np.ndarray, significant: np.ndarray
 ) -> Figure:
     """The difference of two maps, hatched where it is more than their sigmas explain."""
-    figure, axes = chart.new_figure()
     change_ns = 1000 * change_us
     reach_ns = max(styles.ramp_for("difference", change_ns).high, 1000 * NOTICEABLE_US)
-    chart.draw_nodes(axes, change_ns, styles.Ramp("RdBu_r", -reach_ns, reach_ns), "Change (ns)")
+    ramp = styles.Ramp("RdBu_r", -reach_ns, reach_ns)
+    figure, axes = chart.of_nodes(change_ns, ramp, "Change (ns)", "black")
     if significant.any():
         at = dataset["lon"], dataset["lat"]
         axes.contourf(*at, significant, [0.5, 1.5], colors="none", hatches=["//"], zorder=1)
-    chart.draw(axes, "black")
     return figure
 
 
 def against_limit(chart: Chart, values_m: xr.DataArray, limit_m: float, label: str) -> Figure:
     """The predicted position error or protection level, and where it reaches its limit."""
-    figure, axes = chart.new_figure()
-    chart.draw_nodes(axes, values_m.values, styles.ramp_about(limit_m), label)
+    figure, axes = chart.of_nodes(values_m.values, styles.ramp_about(limit_m), label, "grey")
     if values_m.min() < limit_m < values_m.max():
         axes.contour(
             values_m["lon"], values_m["lat"], values_m, [limit_m], colors="black", zorder=1
         )
-    chart.draw(axes, "grey")
     return figure
 
 

@@ -13,6 +13,8 @@ from asfmap.report.templating import MOST_LISTED, templates
 from asfmap.samples.sample_set import SampleSet
 from asfmap.side_process import start_call
 
+Pictures = Callable[[], dict[str, Any]]  # it waits for them, and gives their data URLs by name
+_DRAWING = "asfmap.report.map_figures"
 _MOST_TRACKS = 500
 _FLAG_MEANINGS = {
     "kept": "Used in the map",
@@ -38,34 +40,34 @@ _FLAG_MEANINGS = {
 }
 
 
-def start_pictures(
+def start_log_pictures(samples: SampleSet) -> Pictures:
+    """Start to draw the pictures that need no map."""
+    account = samples.account
+    return start_call(_DRAWING, "draw_logs", account.clock, account.temporal, samples.basis.ids)
+
+
+def start_map_pictures(
     dataset: xr.Dataset,
     samples: SampleSet | None,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     models: dict[str, dict[str, Any]],
     findings: Sequence[Finding],
-) -> Callable[[], dict[str, Any]]:
-    """Start to draw the report's pictures. What is returned waits for them."""
+) -> Pictures:
+    """Start to draw the others."""
     disturbed = [each.area for each in samples.disturbances] if samples else []
     background = land, list(tracks.values()), disturbed
-    surveyed = samples and (
-        samples.measurements,
-        samples.account.clock,
-        samples.account.temporal,
-        {id: model["variogram"] for id, model in models.items()},
-    )
+    variograms = {id: model["variogram"] for id, model in models.items()}
+    table = samples.measurements if samples else None
     places = numbered_places(findings)
-    return start_call(
-        "asfmap.report.map_figures", "draw_all", dataset, background, places, surveyed
-    )
+    return start_call(_DRAWING, "draw_map", dataset, background, places, table, variograms)
 
 
 def map_report(
     samples: SampleSet | None,
     summary: dict[str, Any],
     findings: Sequence[Finding],
-    pictures: Callable[[], dict[str, Any]],
+    pictures: Sequence[Pictures],
 ) -> str:
     """The page."""
     template = templates.get_template("report.html")
@@ -73,7 +75,7 @@ def map_report(
     times = samples.measurements["time"].dropna() if samples else pd.Series()
     return template.render(
         **summary,
-        figures=pictures(),
+        figures={name: figure for each in pictures for name, figure in each().items()},
         period=[f"{each:%Y-%m-%d}" for each in (times.min(), times.max())] if len(times) else None,
         flag_meanings=_FLAG_MEANINGS,
         places=numbered_places(findings),

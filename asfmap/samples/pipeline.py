@@ -46,9 +46,8 @@ from asfmap.survey.loading import Survey
 
 log = logging.getLogger(__name__)
 
-BasisCheck = Callable[
-    [Basis], None
-]  # it may refuse the transmitters that were heard, before any fit
+# It may refuse the transmitters that were heard, before any fit.
+BasisCheck = Callable[[Basis], None]
 
 
 def build_samples(

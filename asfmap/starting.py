@@ -1,4 +1,4 @@
-"""Starting a command quickly."""
+"""Starting a process quickly."""
 
 import gc
 from collections.abc import Iterator
