@@ -1,9 +1,10 @@
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 
-from asfmap import InputError
+from asfmap import InputError, init
 from asfmap.survey.toml_file import _KEYS, read_survey_file
 
 V1 = Path(__file__).with_name("survey-v1.toml").read_text(encoding="utf-8")
@@ -43,6 +44,21 @@ def test_the_manual_and_the_compatibility_file_have_every_key(surveys):
     for key in {key for keys in _KEYS.values() for key in keys}:
         assert re.search(rf"\b{key}( =|[].])", V1 + LATER), key
         assert re.search(rf"`\[*{key}\]*`", manual), key
+
+
+def test_the_template_shows_every_key_of_each_table(tmp_path):
+    text = init(tmp_path).read_text(encoding="utf-8")
+    keys = tomllib.loads(re.sub(r"(?m)^# (?=\[|\w+ = )", "", text))
+    tables = {"": keys | {"references": []}, "earlier": keys["reference"]["earlier"][0]}
+    tables |= {name: keys[name][0] for name in ("transmitters", "tracks")}
+    tables |= {name: table for name, table in keys.items() if isinstance(table, dict)}
+    tables["lever_arm_m"] = keys["tracks"][0]["lever_arm_m"]
+    expected = {
+        name: set(names)
+        for name, names in _KEYS.items()
+        if name != "references" and not name.endswith("_format")  # a comment tells of these
+    }
+    assert {name: set(table) for name, table in tables.items()} == expected
 
 
 def test_the_example(surveys):
