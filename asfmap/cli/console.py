@@ -20,6 +20,7 @@ MapOrBundle = Annotated[
 SurveyPath = Annotated[
     Path, typer.Argument(help="A survey's folder or survey.toml, or a samples table.")
 ]
+SurveyFilePath = Annotated[Path, typer.Argument(help="A survey's folder or survey.toml.")]
 PointsPath = Annotated[Path, typer.Argument(help="A table with lat and lon.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Format = Annotated[

@@ -28,7 +28,8 @@ def export(
     ] = None,
     format: Format = 1,
     valid_until: Annotated[
-        str | None, typer.Option(help="The last valid day, such as 2030-12-31. It needs format 2.")
+        str | None,
+        typer.Option(help="The last valid day, such as 2030-12-31. For format 2, or a .csv."),
     ] = None,
     strict: Strict = False,
     json: Json = False,

@@ -6,11 +6,7 @@ from typing import Annotated
 
 import typer
 
-from asfmap.cli.console import (
-    Report,
-    SurveyPath,
-    say,
-)
+from asfmap.cli.console import Report, SurveyFilePath, say
 from asfmap.cli.destination import default_folder
 from asfmap.cli.query import describe_outputs
 from asfmap.errors import InputError
@@ -20,7 +16,7 @@ commands = typer.Typer()
 
 @commands.command()
 def predict(
-    survey: SurveyPath,
+    survey: SurveyFilePath,
     points: Annotated[Path | None, typer.Argument(help="A table with lat and lon.")] = None,
     area: Annotated[
         str | None,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from asfmap.cli.console import Json, aligned, cell, say, show, show_json
+from asfmap.cli.console import Json, SurveyFilePath, aligned, cell, say, show, show_json
 from asfmap.cli.destination import default_folder
 from asfmap.results.of_stations import StationResult
 
@@ -14,7 +14,7 @@ commands = typer.Typer()
 
 @commands.command()
 def station(
-    survey: Annotated[Path, typer.Argument(help="A survey's folder or survey.toml.")],
+    survey: SurveyFilePath,
     out: Annotated[
         Path | None, typer.Option(help="The output folder.  [default: outputs/<name>-station]")
     ] = None,

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from asfmap.cli.console import say
+from asfmap.cli.console import SurveyFilePath, say
 from asfmap.cli.destination import default_folder
 
 commands = typer.Typer()
@@ -15,7 +15,7 @@ commands = typer.Typer()
 
 @commands.command()
 def watch(
-    survey: Annotated[Path, typer.Argument(help="A survey's folder or survey.toml.")],
+    survey: SurveyFilePath,
     out: Annotated[
         Path | None, typer.Option(help="The folder of live.html.  [default: outputs/<name>]")
     ] = None,
