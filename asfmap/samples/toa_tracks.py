@@ -76,9 +76,8 @@ def _single_readings(entry: TrackEntry, toa: pd.DataFrame, basis: Basis) -> Epoc
     lat, lon, toa_us = toa.lat.to_numpy(), toa.lon.to_numpy(), columns(toa, "toa", basis.ids)
     filled, range_m = fill_values(_measured(toa, toa_us)), receiver.range_m(lat, lon)
     toa_us[filled] = np.nan
-    plausibility.check_toa(
-        plausibility.Reading(receiver, toa_us, lat, lon, True), where, entry.loran_format.toa_unit
-    )
+    reading = plausibility.Reading(receiver, toa_us, lat, lon, True, _master(toa, toa_us))
+    plausibility.check_toa(reading, where, entry.loran_format.toa_unit)
     precision.check_delay_precision(toa_us, "time differences", where)
     asf_us = without_clock(receiver.asf_us(toa_us, range_m), receiver, is_series=False)
     flags = np.zeros(toa_us.shape, np.int8)
@@ -115,6 +114,12 @@ def _measured(toa: pd.DataFrame, toa_us: np.ndarray) -> np.ndarray:
     return np.where((np.nan_to_num(toa_us) == 0).all(axis=0), np.nan, toa_us)
 
 
+def _master(toa: pd.DataFrame, toa_us: np.ndarray) -> int | None:
+    """The column that time differences are counted from; None for TOAs."""
+    is_master = np.isnan(_measured(toa, toa_us)).all(axis=0) & np.isfinite(toa_us).any(axis=0)
+    return int(is_master.argmax()) if is_master.any() else None
+
+
 def accepted_fixes(position_log: Log | None, settings: Screening) -> Fixes:
     """A log's positions, and which of them are good enough."""
     if position_log is None:
@@ -142,6 +147,7 @@ class Measurement:
     weak: np.ndarray
     filled: np.ndarray
     frozen: np.ndarray
+    master: int | None  # the column of zeros in a log of time differences
 
     @classmethod
     def of(
@@ -161,19 +167,20 @@ class Measurement:
         range_m, sailed_m = receiver.range_m(*antenna[:2]), path_m(*antenna[:2])
         measured_us = _measured(toa, toa_us)
         filled = fill_values(measured_us)
-        is_master = np.isnan(measured_us).all(axis=0) & np.isfinite(toa_us).any(axis=0)
-        seawater_us = (
-            range_m - range_m[:, is_master].sum(axis=1, keepdims=True)
-        ) / SPEED_OF_LIGHT_M_PER_US
+        master = _master(toa, toa_us)
+        master_range_m = 0.0 if master is None else range_m[:, [master]]
+        seawater_us = (range_m - master_range_m) / SPEED_OF_LIGHT_M_PER_US
         frozen = frozen_values(np.where(filled, np.nan, measured_us), sailed_m, seawater_us)
         free_clock = free_clock or entry.clock == "free" or IS_DIFFERENCE in toa
-        values = sailed_m, range_m, toa_us, weak, filled, frozen
+        values = sailed_m, range_m, toa_us, weak, filled, frozen, master
         return cls(entry, receiver, fixes, free_clock, time, *antenna, *values)
 
     @computed_once
     def _reading(self) -> plausibility.Reading:
         strong_us = np.where(self.weak | self.filled | self.frozen, np.nan, self.toa_us)
-        return plausibility.Reading(self.receiver, strong_us, self.lat, self.lon, self.free_clock)
+        return plausibility.Reading(
+            self.receiver, strong_us, self.lat, self.lon, self.free_clock, self.master
+        )
 
     def check(self) -> None:
         """Refuse logs that do not belong together, or that are not what they are said to be."""

@@ -32,10 +32,19 @@ class Reading:
     lat: np.ndarray
     lon: np.ndarray
     free_clock: bool = False  # the receiver's clock may be off by any amount
+    master: int | None = None  # the column that the others are counted from, in time differences
 
     def asf_us(self, range_m: np.ndarray | None = None) -> np.ndarray:
-        """The measured ASF; with a free clock, less what all transmitters have in common."""
+        """The measured ASF; with a free clock, less what all transmitters have in common.
+
+        Time differences give each ASF less the master's.
+        """
         range_m = self.receiver.range_m(self.lat, self.lon) if range_m is None else range_m
+        if self.master is not None:
+            toa_us = self.toa_us.copy()
+            toa_us[:, self.master] = 0.0  # also where its own signal was weak
+            asf_us = self.receiver.asf_us(toa_us, range_m)
+            return self.receiver.nearest_zero(asf_us - asf_us[:, [self.master]])
         asf_us = self.receiver.asf_us(self.toa_us, range_m)
         if not self.free_clock:
             return asf_us
@@ -80,7 +89,12 @@ def check_toa(reading: Reading, where: str, toa_unit: str, *, may_be_free: bool 
             break
         causes.append(cause)
         corrected = best
-    if corrected.wrong().any():
+    if corrected.wrong().any() and probe.master is not None:
+        causes = [
+            "Check that each td_ column is in µs, and belongs to its transmitter and to the "
+            "lat and lon of its row. Then check each transmitter's lat, lon and emission_delay_us."
+        ]
+    elif corrected.wrong().any():
         causes = [
             "Check the transmitter's lat, lon, gri and emission_delay_us, the receiver's position, "
             "and receiver_delay_us."
@@ -89,6 +103,11 @@ def check_toa(reading: Reading, where: str, toa_unit: str, *, may_be_free: bool 
         causes.append(IF_FREE)
     found = zip(np.array(probe.receiver.ids)[wrong], medians(probe.asf_us())[wrong], strict=True)
     values = ", ".join(f"{asf_us:,.0f} µs for {id}" for id, asf_us in found)
+    if probe.master is not None:
+        raise InputError(
+            f"{where}: the time differences miss those over seawater by {values}, but real ones "
+            f"miss by a few µs. {' '.join(causes)}"
+        )
     raise InputError(
         f"{where}: the TOAs give an ASF of {values}, but a real ASF is a few µs. {' '.join(causes)}"
     )
@@ -96,30 +115,44 @@ def check_toa(reading: Reading, where: str, toa_unit: str, *, may_be_free: bool 
 
 def _guesses_at_numbers(reading: Reading, toa_unit: str) -> Iterator[tuple[str, Reading]]:
     receiver, toa_us = reading.receiver, reading.toa_us
+    are_differences = reading.master is not None
+    values = "time differences" if are_differences else "TOAs"
     for unit, size_us in _UNITS_US.items():
         yield (
-            f'The TOAs seem to be in {unit}: set toa_unit = "{unit}" in loran_format.',
+            f'The {values} seem to be in {unit}: set toa_unit = "{unit}" in loran_format.',
             replace(reading, toa_us=toa_us * size_us / _UNITS_US[toa_unit]),
         )
     removed = receiver.emission_delay_removed
     yield (
-        "The emission delay seems to be still in the TOAs, so it is left out: remove "
+        f"The emission delay seems to be still in the {values}, so it is left out: remove "
         "emission_delay_removed from loran_format."
         if removed
         else "The emission delay seems to be subtracted already, so it is applied twice: set "
         "emission_delay_removed = true in loran_format.",
         replace(reading, receiver=replace(receiver, emission_delay_removed=not removed)),
     )
+    start = "the master's signal" if are_differences else "the start of the GRI"
     yield (
-        "The emission delay seems to be applied twice in the log itself: log TOAs from the start "
-        "of the GRI, with emission_delay_us in them once.",
+        f"The emission delay seems to be applied twice in the log itself: log {values} from "
+        f"{start}, with emission_delay_us in them once.",
         replace(reading, toa_us=toa_us - receiver.emission_delay_us),
     )
+    if are_differences:
+        yield (
+            "The time differences seem to have the wrong sign: give each as the transmitter's "
+            "time minus the master's.",
+            replace(reading, toa_us=-toa_us),
+        )
+        yield (
+            "The time differences seem to be in tenths of a µs: divide them by 10.",
+            replace(reading, toa_us=toa_us / 10),
+        )
     yield (
         "The receiver delay seems to be in ns: give receiver_delay_us in µs.",
         replace(reading, receiver=replace(receiver, delay_us=receiver.delay_us / 1000)),
     )
-    for j, k in combinations(range(len(receiver.ids)), 2):
+    logged = [k for k in range(len(receiver.ids)) if k != reading.master]
+    for j, k in combinations(logged, 2):
         swapped_us = toa_us.copy()
         swapped_us[:, [j, k]] = toa_us[:, [k, j]]
         yield (
@@ -131,13 +164,14 @@ def _guesses_at_numbers(reading: Reading, toa_unit: str) -> Iterator[tuple[str, 
 
 def _guesses_at_places(reading: Reading) -> Iterator[tuple[str, Reading]]:
     receiver, lat, lon = reading.receiver, reading.lat, reading.lon
+    owner = "receiver's" if reading.master is None else "positions'"
     yield (
-        "The receiver's latitude and longitude seem to be swapped: correct lat and lon, or name "
+        f"The {owner} latitude and longitude seem to be swapped: correct lat and lon, or name "
         "the columns in the format's columns key.",
         replace(reading, lat=lon, lon=lat),
     )
-    yield "The receiver's lon seems to have the wrong sign.", replace(reading, lon=-lon)
-    yield "The receiver's lat seems to have the wrong sign.", replace(reading, lat=-lat)
+    yield f"The {owner} lon seems to have the wrong sign.", replace(reading, lon=-lon)
+    yield f"The {owner} lat seems to have the wrong sign.", replace(reading, lat=-lat)
     for k, id in enumerate(receiver.ids):
         one = np.arange(len(receiver.ids)) == k
         lat, lon = receiver.transmitter_lat, receiver.transmitter_lon
