@@ -100,11 +100,18 @@ class Logbook:
         tracks = []
         for entry in (entry for entry in file.tracks if entry.loran):
             positions = toa = state(entry.loran, partial(read_signals, format=entry.loran_format))
+            if toa.log and toa.log.table["time"].isna().all():
+                continue  # like a samples table, single readings count only in the map
             if entry.positions:
                 positions = state(
                     entry.positions, partial(read_positions, format=entry.positions_format)
                 )
             tracks.append(TrackLogs(entry, toa, positions))
+        if not tracks:
+            raise InputError(
+                f"{file.source} has only readings with no time, so there is no log to watch. Give "
+                "a log with times as `loran` under [[tracks]], or run `asfmap map`."
+            )
         station = None
         if (own := file.reference) and own.loran:
             station = state(own.loran, partial(read_signals, format=own.loran_format))

@@ -59,8 +59,11 @@ class Recent:
         rows = slice(np.searchsorted(time_s, time_s[-1] - RECENT_S), None)
         epochs, toa_us = epochs[rows], found.toa_us[rows]
         silent = np.isnan(toa_us) | found.filled[rows]
+        measured_us = np.where(silent, np.nan, toa_us)
+        if found.master is not None:  # in time differences it is always zero
+            measured_us[:, found.master] = np.nan
         # A map leaves a frozen value alone while the ship is at rest. The crew should know of it.
-        frozen = found.frozen[rows] | frozen_values(np.where(silent, np.nan, toa_us), None)
+        frozen = found.frozen[rows] | frozen_values(measured_us, None)
         weak = found.weak[rows] | (epochs.flags == Flag.NOISY)
         jumped = stepped[rows] | np.isin(epochs.flags, [*_OFF_LEVEL, Flag.OUT_OF_RANGE])
         states = [State.NOT_HEARD, State.FROZEN, State.WEAK, State.JUMPED]
