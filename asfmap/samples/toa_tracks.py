@@ -136,6 +136,7 @@ class Measurement:
     receiver: Receiver
     fixes: Fixes
     free_clock: bool
+    master: int | None  # the column of zeros in a log of time differences
     time: np.ndarray
     lat: np.ndarray
     lon: np.ndarray
@@ -147,7 +148,6 @@ class Measurement:
     weak: np.ndarray
     filled: np.ndarray
     frozen: np.ndarray
-    master: int | None  # the column of zeros in a log of time differences
 
     @classmethod
     def of(
@@ -172,8 +172,8 @@ class Measurement:
         seawater_us = (range_m - master_range_m) / SPEED_OF_LIGHT_M_PER_US
         frozen = frozen_values(np.where(filled, np.nan, measured_us), sailed_m, seawater_us)
         free_clock = free_clock or entry.clock == "free" or IS_DIFFERENCE in toa
-        values = sailed_m, range_m, toa_us, weak, filled, frozen, master
-        return cls(entry, receiver, fixes, free_clock, time, *antenna, *values)
+        values = sailed_m, range_m, toa_us, weak, filled, frozen
+        return cls(entry, receiver, fixes, free_clock, master, time, *antenna, *values)
 
     @computed_once
     def _reading(self) -> plausibility.Reading:
