@@ -35,6 +35,7 @@ from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import MICROSECONDS, box_of, grid_of, last_valid_date
 from asfmap.maps.sigma import cover_disturbances, free_clock_scale, map_with, survey_sigma
 from asfmap.maps.water import land_beside, with_water
+from asfmap.parallel import release_memory
 from asfmap.receiver.encode import check_fits
 from asfmap.report.map_page import start_log_pictures
 from asfmap.samples.sample_set import SampleSet
@@ -189,6 +190,7 @@ def grid_samples(
         dataset = _with_exact_survey(dataset, layers, region)
     dataset = cover_disturbances(dataset, samples.disturbances)
     dataset = _annotate(dataset, settings.method_name, layers, samples)
+    release_memory(region.mapped.size)
     dataset, land = _with_land(dataset, samples)
     warn_of_far_water(dataset, land)
     check_held_out({id: layer.misfits for id, layer in layers.items()}, samples.place_near)

@@ -15,6 +15,7 @@ from asfmap.maps.loss import MARGIN_WEIGHT, ErrorMeasure, sailing_weight, water_
 from asfmap.maps.peaks import keep_peaks, without_peaks
 from asfmap.maps.quadrature import Quadrature, along_axis
 from asfmap.maps.sigma import Sigma, map_with
+from asfmap.parallel import release_memory
 from asfmap.physics.coast import Box
 from asfmap.service import ServiceLevel
 
@@ -61,6 +62,7 @@ def coarsen(
     for asf_us, own_us, sailed in zip(
         dataset["asf"].values, sigma.own_us, dataset["surveyed"].values, strict=True
     ):
+        release_memory(asf_us.size)
         base_us = without_peaks(own_us)  # a mean over a large cell would hide a peak
         nodes_us, new_us = _fit_transmitter(mesh, asf_us, base_us, sailed)
         fitted.append([nodes_us, keep_peaks(old, own_us, base_us, new, new_us)])

@@ -73,24 +73,24 @@ def mixed_path_asf_us(impedance: np.ndarray, step_m: float) -> np.ndarray:
     contrast = np.sqrt(0.5j * WAVENUMBER / np.pi) * (impedance - surface_impedance(SEA_MS_PER_M))
     gain = 1 / (1 + kernel[0] * contrast)
     field = np.repeat(source[:, None], impedance.shape[1], axis=1)
-    scattered = contrast  # each row is multiplied by the field as the march passes it
-
-    def march(start: int, stop: int) -> None:
-        if stop - start <= _DIRECT_STEPS:
-            for step in range(start, stop):
-                field[step] -= kernel[step - start : 0 : -1].copy() @ scattered[start:step]
-                field[step] *= gain[step]
-                scattered[step] *= field[step]
-            return
-        middle = (start + stop) // 2
-        march(start, middle)
-        field[middle:stop] -= _carry_forward(kernel[: stop - start], scattered[start:middle])
-        march(middle, stop)
-
-    march(0, len(impedance))
+    _march(field, contrast, gain, kernel)
     relative = field / source[:, None]
     turns = np.angle(relative[1:] * relative[:-1].conj())
     return -np.cumsum(np.vstack([np.angle(relative[:1]), turns]), axis=0) / RADIANS_PER_US
+
+
+def _march(field: np.ndarray, scattered: np.ndarray, gain: np.ndarray, kernel: np.ndarray) -> None:
+    """Solve a run of steps in place. Each row of `scattered` is multiplied by the field there."""
+    if len(field) <= _DIRECT_STEPS:
+        for step in range(len(field)):
+            field[step] -= kernel[step:0:-1].copy() @ scattered[:step]
+            field[step] *= gain[step]
+            scattered[step] *= field[step]
+        return
+    first, rest = slice(len(field) // 2), slice(len(field) // 2, None)
+    _march(field[first], scattered[first], gain[first], kernel)
+    field[rest] -= _carry_forward(kernel[: len(field)], scattered[first])
+    _march(field[rest], scattered[rest], gain[rest], kernel)
 
 
 def _carry_forward(kernel: np.ndarray, sources: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ _KNOT_M = 8000.0  # a geodesic is straight in latitude and longitude over this l
 WIDEST_RAD = 0.1  # of a blur, as seen from the transmitter
 _EXTRA_M = 10_000.0  # of range at both ends of a kept table, since a survey grows
 _RADIALS_AT_ONCE, _VALUES_AT_ONCE = 64, 400_000
+_TABLE_VALUES = 16_000_000
 
 
 @dataclass(frozen=True)
@@ -119,14 +120,14 @@ def trace(
     length_m, covered = _FIRST_FAN_M, np.zeros(len(range_m))
     while (covered < 1).any():
         share = np.clip((1 - range_m / length_m) / _OVERLAP, 0, 1) - covered
-        if len(near := np.flatnonzero(share > 0)):
-            step_m = max(least_step_m, length_m / most_steps)
-            apart_rad = min(min(blurs_m) / length_m, 0.02)
+        step_m = max(least_step_m, length_m / most_steps)
+        apart_rad = min(min(blurs_m) / length_m, 0.02)
+        # A table of all radials at once would fill much memory.
+        sector_rad = apart_rad * _TABLE_VALUES * step_m / (length_m * quantities)
+        for near in _sectors(np.flatnonzero(share > 0), bearing_deg, sector_rad, kept is None):
             # Near the antenna the Fresnel zone is narrow too.
-            widths = (
-                np.minimum(np.divide(blurs_m, np.maximum(range_m[near, None], 1)), WIDEST_RAD)
-                / apart_rad
-            )
+            widths = np.divide(blurs_m, np.maximum(range_m[near, None], 1))
+            widths = np.minimum(widths, WIDEST_RAD) / apart_rad
             position = np.radians(bearing_deg[near]) / apart_rad
             reach = int(np.ceil(3 * widths.max()))
             radials = np.unique(
@@ -148,10 +149,18 @@ def trace(
             blurred = run(partial(_blur, fan, table), zip(*points, strict=True))
             for part, found in zip(np.array_split(near, count), blurred, strict=True):
                 values[part] += share[part, None, None] * found
-            del table, blurred, points  # before the next fan's are made
+            del table, blurred, points  # before the next sector's are made
             release_memory(len(range_m))
         length_m, covered = 2 * length_m, covered + share
     return values
+
+
+def _sectors(
+    points: np.ndarray, bearing_deg: np.ndarray, sector_rad: float, may_split: bool
+) -> list[np.ndarray]:
+    """Some points, grouped by their bearings."""
+    sector = np.radians(bearing_deg[points] + 180) // sector_rad * may_split
+    return [points[sector == each] for each in np.unique(sector)]
 
 
 def path_points(

@@ -1,6 +1,7 @@
 """What the ground-wave model may get wrong, since nobody knows the ground patch by patch."""
 
 import threading
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -22,6 +23,7 @@ _PATCHES_M = (1500.0, 5000.0, 15_000.0)  # from fields and towns to geology, in 
 _CELL_M, _CELLS = 1250.0, 256  # of a random pattern, which repeats beyond them
 _LEAST_PATCH_STEP_M, _MOST_STEPS = 400.0, 800
 _STEPS_AT_ONCE = 3  # the shore needs every step, but a pattern is the same over so many
+_RADIALS_AT_ONCE = 16  # each has half a megabyte of weights
 _MAKING = threading.Lock()  # or each transmitter's thread would make the patterns
 
 
@@ -56,7 +58,7 @@ def random_ground_changes_us(
     # A slanted lattice, so that no two shifts are close.
     east_shift, north_shift = np.outer([1, 3], np.arange(shifts)) * _CELLS * _PATTERNS // _MOST_RUNS
 
-    def solve(fan: Fan) -> np.ndarray:
+    def solve_few(fan: Fan) -> np.ndarray:
         weights, range_m = _weights_us(fan, conductivity(*fan.places()))
         bearing = fan.radials[:, None] * fan.apart_rad
         east, north = (
@@ -65,6 +67,10 @@ def random_ground_changes_us(
         )
         sources = patterns.take(east * _CELLS + north, axis=0)
         return (weights @ sources.reshape(len(bearing), len(range_m), runs)).swapaxes(0, 1)
+
+    def solve(fan: Fan) -> np.ndarray:
+        parts = np.array_split(fan.radials, -(-len(fan.radials) // _RADIALS_AT_ONCE))
+        return np.hstack([solve_few(replace(fan, radials=part)) for part in parts])
 
     changes_us = trace(
         paths,

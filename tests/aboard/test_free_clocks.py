@@ -43,6 +43,14 @@ def test_a_frozen_time_difference_is_named(alarms, toas):
     assert list(alarms(ferry=log)) == ["C is frozen"]
 
 
+@pytest.mark.parametrize("drift_us_per_epoch", [10, -30])
+def test_a_frozen_toa_is_named_while_the_clock_drifts(alarms, toas, drift_us_per_epoch):
+    log, columns = toas[:150].copy(), ["toa_A", "toa_B", "toa_C"]
+    log[columns] = (log[columns].add(drift_us_per_epoch * log.index, axis=0) % 74_300).round(4)
+    log.loc[125:, "toa_C"] = log.toa_C[125]
+    assert list(alarms(ferry=log)) == ["C is frozen"]
+
+
 def test_single_readings_are_not_a_track_under_way(alarms, toas):
     readings = as_differences(toas).drop(columns="time")
     assert not alarms(ferry=toas, wrecks=readings)

@@ -1,5 +1,6 @@
 """The short cuts of large maps do less work, and give the same maps."""
 
+import gc
 import logging
 import sqlite3
 from contextlib import closing
@@ -141,3 +142,18 @@ def test_warnings_of_tracks_read_side_by_side_keep_their_order(tmp_path, caplog)
         asfmap.read_samples(tmp_path)
     named = [n for text in caplog.messages for n in range(4) if f"day{n}.nmea" in text]
     assert named == [0, 1, 2, 3]
+
+
+def test_a_map_leaves_no_arrays_to_the_garbage_collector(tmp_path):
+    """It runs seldom in numerical code, so arrays in cycles of references would pile up."""
+    folder = asfmap.init(tmp_path, example=True).parent
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        asfmap.make_map(folder)
+        gc.collect()
+        held = {id(x): x for x in gc.get_referents(*gc.garbage) if isinstance(x, np.ndarray)}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert sum(each.nbytes for each in held.values()) < 2e6

@@ -111,6 +111,9 @@ def frozen_values(
         if lengths.max() < _LEAST_RUN:
             continue
         gaps_us = np.diff(np.unique(series_us))
+        if np.median(lengths) == 1:
+            # A free clock's drift keeps the values far apart, so their steps show the resolution.
+            gaps_us = np.r_[gaps_us, np.diff(np.unique(np.diff(series_us).round(7)))]
         resolution_us = float(gaps_us.min()) if len(gaps_us) else 0.0
         frozen = np.zeros(len(starts), bool)
         if seawater_us is not None:
