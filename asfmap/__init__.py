@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from asfmap.errors import AsfmapError, InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "SampleSet": "asfmap.samples.sample_set",

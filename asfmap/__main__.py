@@ -1,10 +1,16 @@
 """The program ``asfmap``, and ``python -m asfmap``."""
 
+import sys
+
 from asfmap.interruption import run_interruptibly
+from asfmap.starting import hide_dask, share_heaps
 
 
 def main() -> None:
     """Run the command line as a process of its own."""
+    share_heaps()
+    if not any(each.startswith("--scheduler") for each in sys.argv):
+        hide_dask()
     run_interruptibly(_load_and_run)
 
 

@@ -17,7 +17,7 @@ from importlib import import_module
 from typing import Any
 
 from asfmap.parallel import core_count
-from asfmap.starting import lasting_objects
+from asfmap.starting import hide_dask, lasting_objects
 
 _PATIENCE_S = 10.0  # with no call. A longer run gains little from the process, and needs its memory
 # The process, and the one thread that talks to it.
@@ -77,6 +77,7 @@ def _ask(process: subprocess.Popen[bytes], call: bytes) -> Any:
 def _serve(first_module: str, patience_s: float) -> None:
     """Any error ends the process, and so does the end of the first one."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    hide_dask()
     with lasting_objects():
         import_module(first_module).warm_up()
     while True:

@@ -1,8 +1,23 @@
-"""Starting a process quickly."""
+"""Setting up a process that is asfmap's own. The library must not change its caller's."""
 
+import ctypes
 import gc
+import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+_M_ARENA_MAX = -8  # an option of the GNU C library's `mallopt`
+_CORES_PER_HEAP = 4
+
+
+def share_heaps() -> None:
+    """Let threads share their heaps. On Linux each heap keeps up to 64 MB that it has freed."""
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).mallopt(
+                _M_ARENA_MAX, max((os.cpu_count() or 1) // _CORES_PER_HEAP, 1)
+            )
 
 
 @contextmanager
@@ -17,3 +32,8 @@ def lasting_objects() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def hide_dask() -> None:
+    """Where Dask is installed, xarray takes a quarter of a second to import it for a type check."""
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]

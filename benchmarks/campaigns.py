@@ -134,17 +134,6 @@ def _behind_the_coast(sea: Simulation, side_m: float) -> Callable[..., np.ndarra
     return asf_us
 
 
-def as_table(folder: Path, survey: Path) -> None:
-    """Another survey's samples as a bare table, which knows no transmitter's position."""
-    import asfmap
-
-    folder.mkdir()
-    table = asfmap.read_samples(survey).filter(regex="^(time|track|lat|lon|asf_|flag_)")
-    table.to_csv(folder / "samples.csv", index=False)
-    (folder / "survey.toml").write_text('[[tracks]]\nsamples = "samples.csv"\n')
-    (folder / "truth.csv").write_bytes((survey / "truth.csv").read_bytes())
-
-
 @contextmanager
 def simulated(name: str, write: Callable[[Path], None]) -> Iterator[Path]:
     """The folder of a survey, which is written unless it was kept."""

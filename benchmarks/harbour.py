@@ -1,11 +1,10 @@
-"""The two examples with every output, beside release 0.1.0."""
+"""The examples with every output, beside release 0.2.0."""
 
-import shutil
 import tempfile
-from pathlib import Path
 
+import asfmap
 from benchmarks.common import SURVEYS, heading
-from benchmarks.runs import COLUMNS, compare, median, released, run_map
+from benchmarks.runs import COLUMNS, by_turns, compare, released
 
 _TURNS = 5
 
@@ -13,20 +12,12 @@ _TURNS = 5
 def main() -> None:
     heading("A harbour", "Survey", *COLUMNS)
     with released() as release, tempfile.TemporaryDirectory() as scratch:
-        keys = shutil.copytree(SURVEYS / "asan", Path(scratch, "hilly")) / "survey.toml"
-        keys.write_text(keys.read_text() + '\n[ground]\nelevation = "elevation.tif"\n')
-        # The release knows no terrain, so it is timed without.
-        for name, surveys in (
-            ("incheon", {"Incheon": SURVEYS / "incheon"}),
-            ("asan", {"Asan": SURVEYS / "asan", "Asan with terrain": keys.parent}),
+        for label, survey in (
+            ("Incheon", SURVEYS / "incheon"),
+            ("Asan", SURVEYS / "asan"),
+            ("The small example", asfmap.init(scratch, example=True).parent),
         ):
-            turns = [
-                [run_map(SURVEYS / name, code=release), *map(run_map, surveys.values())]
-                for _ in range(_TURNS)
-            ]
-            old, *new = (median(list(runs)) for runs in zip(*turns, strict=True))
-            for label, run in zip(surveys, new, strict=True):
-                compare([label], old, run)
+            compare([label], *by_turns(survey, release=release, turns=_TURNS))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""A simulated national survey, from raw logs to every output, beside release 0.1.0."""
+"""A simulated national survey, from raw logs to every output, beside release 0.2.0."""
 
+import sys
 from functools import partial
 
 from benchmarks.campaigns import national, simulated
@@ -8,14 +9,13 @@ from benchmarks.runs import COLUMNS, ERROR_COLUMNS, compare, released, run_map
 
 
 def main() -> None:
-    heading("A national survey", "Survey", "Method", "Drift", *COLUMNS, *ERROR_COLUMNS)
+    heading("A national survey", "Survey", "Drift", *COLUMNS, *ERROR_COLUMNS)
     with released() as release:
         for name, coast in (("national", False), ("national-coast", True)):
-            with simulated(name, partial(national, coast=coast)) as survey:
-                for method in ("kriging", "bilinear"):
-                    old = run_map(survey, "--method", method, code=release)
-                    new = run_map(survey, "--method", method)
-                    compare([name, method, ", ".join(sorted(new.drifts))], old, new)
+            if name in sys.argv[1:] or not sys.argv[1:]:
+                with simulated(name, partial(national, coast=coast)) as survey:
+                    old, new = run_map(survey, code=release), run_map(survey)
+                    compare([name, ", ".join(sorted(new.drifts))], old, new)
 
 
 if __name__ == "__main__":

@@ -94,6 +94,19 @@ def ours(method: str, drift: str) -> Entry:
     return "asfmap", {"method": [method], "drift": [drift]}
 
 
+def coarse_rio(held_out: pd.DataFrame, gmt: Entry) -> None:
+    """A coarse map is fitted to a finer one, so asfmap runs whole here."""
+    heading("Rio at wide spacings", "Spacing (m)", "asfmap (ns)", "GMT (ns)")
+    path = SHARED / "fields" / "rio-train.csv"
+    for spacing_m in (2000, 3000, 5000):
+        found = asfmap.lookup(asfmap.make_map(path, spacing=spacing_m), held_out[["lat", "lon"]])
+        peers = (
+            attempts(load(path, spacing_m, 2000), gmt, [held_out]) if shutil.which("gmt") else ()
+        )
+        best_ns = min((each.errors_ns[0] for each in peers), default=np.nan)
+        row(spacing_m, f"{rms_ns(found['asf_rio'] - held_out['asf_rio']):.2f}", f"{best_ns:.2f}")
+
+
 def main() -> None:
     points = truth()
     zones = {zone: points[points["zone"] == zone] for zone in ("surveyed", "beyond")}
@@ -124,6 +137,7 @@ def main() -> None:
         compare(
             "Rio at 250 m", load(SHARED / "fields" / "rio-train.csv", 250, 2000), held_out, entries
         )
+        coarse_rio(held_out["held-out lines"], gmt)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
-"""Whole runs of `asfmap map`, by today's code and by release 0.1.0."""
+"""Whole runs of `asfmap map`, by today's code and by release 0.2.0."""
 
+import compileall
 import io
 import json
 import subprocess
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,9 +16,9 @@ import pandas as pd
 import asfmap
 from benchmarks.common import ROOT, measure, rms_ns, row
 
-_RELEASE = "4a4ea74"
-COLUMNS = ("0.1.0 (s)", "Now (s)", "Ratio", "0.1.0 (MB)", "Now (MB)")
-ERROR_COLUMNS = ("On the lines: 0.1.0, now (ns)", "Between them: 0.1.0, now (ns)")
+_RELEASE = "e3146fb"
+COLUMNS = ("0.2.0 (s)", "Now (s)", "Ratio", "0.2.0 (MB)", "Now (MB)")
+ERROR_COLUMNS = ("On the lines: 0.2.0, now (ns)", "Between them: 0.2.0, now (ns)")
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,13 @@ class MapRun:
 
 @contextmanager
 def released() -> Iterator[Path]:
-    """A folder with the code of release 0.1.0, from this clone's history."""
+    """A folder with the code of release 0.2.0, from this clone's history."""
     command = ["git", "archive", _RELEASE, "asfmap"]
     data = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(data)) as archive:
         archive.extractall(folder)
+        for code in (Path(folder), ROOT):  # as an installation does
+            compileall.compile_dir(code / "asfmap", quiet=1)
         yield Path(folder)
 
 
@@ -54,7 +57,16 @@ def run_map(survey: Path, *options: str, code: Path = ROOT) -> MapRun:
     )
 
 
-def median(runs: list[MapRun]) -> MapRun:
+def by_turns(survey: Path, *options: str, release: Path, turns: int) -> tuple[MapRun, MapRun]:
+    """The median runs of the release and of today's code, which meet the same load."""
+    runs = [
+        [run_map(survey, *options, code=code) for code in (release, ROOT)] for _ in range(turns)
+    ]
+    old, new = zip(*runs, strict=True)
+    return _median(old), _median(new)
+
+
+def _median(runs: Sequence[MapRun]) -> MapRun:
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 

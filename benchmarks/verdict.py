@@ -41,7 +41,7 @@ def _summary(name: str, table: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # each campaign has one core
+    os.environ["ASFMAP_THREADS"] = "1"  # each campaign has one core
     with multiprocessing.get_context("spawn").Pool() as pool:
         table = pd.concat(pool.map(_campaign, _SEEDS, chunksize=1))
     heading(

@@ -1,8 +1,6 @@
-"""A 5 km map of a simulated survey with few lines over 1,100 km, beside release 0.1.0."""
+"""5 km maps of simulated surveys over 1,000 km, beside release 0.2.0."""
 
-from functools import partial
-
-from benchmarks.campaigns import as_table, simulated, wide
+from benchmarks.campaigns import simulated, soundings, wide
 from benchmarks.common import heading
 from benchmarks.runs import COLUMNS, ERROR_COLUMNS, compare, released, run_map
 
@@ -12,9 +10,9 @@ def main() -> None:
     with (
         released() as release,
         simulated("wide", wide) as logs,
-        simulated("wide-table", partial(as_table, survey=logs)) as table,
+        simulated("soundings", soundings) as table,
     ):
-        for label, survey in (("A table of samples", table), ("Raw logs", logs)):
+        for label, survey in (("A table like soundings", table), ("Raw logs", logs)):
             old = run_map(survey, "--spacing", "5km", code=release)
             compare([label], old, run_map(survey, "--spacing", "5km"))
 

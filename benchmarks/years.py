@@ -33,14 +33,14 @@ def _reports_change(task: tuple[int, str | None]) -> bool:
 
 
 def _changes() -> None:
-    os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # each campaign has one core
+    os.environ["ASFMAP_THREADS"] = "1"  # each campaign has one core
     heading("Simulated campaigns over twelve months", "Change", "Campaigns", "Reported")
     with multiprocessing.get_context("spawn").Pool() as pool:
         for change in (None, *_CHANGES):
             seeds = _SEEDS[:20] if change else _SEEDS
             found = pool.map(_reports_change, [(seed, change) for seed in seeds], chunksize=1)
             row(change or "None", len(seeds), sum(found))
-    del os.environ["LOKY_MAX_CPU_COUNT"]
+    del os.environ["ASFMAP_THREADS"]
 
 
 def _station() -> None:

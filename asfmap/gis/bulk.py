@@ -1,11 +1,10 @@
-"""Adding many points to a layer of a GeoPackage, straight through SQLite.
+"""Writing the rows of a GeoPackage's layer of many points, straight through SQLite.
 
-GDAL takes features one at a time, which is several times slower.
+GDAL takes each value by itself, which is several times slower. But it makes a spatial index sooner.
 """
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -15,41 +14,52 @@ _POINT = np.dtype(
     [("head", "S4"), ("crs", "<i4"), ("order", "u1"), ("kind", "<u4"), ("xy", "<f8", 2)]
 )
 _HEAD, _WGS84, _LITTLE_ENDIAN, _WKB_POINT = b"GP\x00\x01", 4326, 1, 1
+_TYPES = {"M": "DATETIME", "f": "REAL"}  # by NumPy's kind; all else is text
 _VALUES_AT_ONCE = 999  # in one statement; every build of SQLite allows this many
 
 
-def can_index() -> bool:
-    """Whether Python's SQLite was built with the R-tree, which a spatial index needs."""
-    with closing(sqlite3.connect(":memory:")) as database:
-        return ("ENABLE_RTREE",) in database.execute("PRAGMA compile_options")
-
-
-def append_points(
-    database: sqlite3.Connection,
-    layer: str,
-    table: pd.DataFrame,
-    lon: np.ndarray,
-    *,
-    is_indexed: bool,
+def replace_points(
+    database: sqlite3.Connection, layer: str, parts: Iterable[tuple[pd.DataFrame, np.ndarray]]
 ) -> None:
-    """Add rows to a layer that has their columns."""
+    """Replace the rows of a layer that has only geometries. Each part comes with its longitudes.
+
+    A spatial index is left as it is, so it must be of the same points.
+    """
+    # The trigger that counts rows would double the time. Those of the index need GDAL's functions.
+    query = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND tbl_name = ?"
+    triggers = dict(database.execute(query, [layer]))
+    for name in triggers:
+        database.execute(f"DROP TRIGGER {name}")
+    database.execute(f"DELETE FROM {layer}")
+    database.execute("DELETE FROM sqlite_sequence WHERE name = ?", [layer])
+    count = 0
+    for table, lon in parts:
+        for name in () if count else table:
+            quoted, kind = name.replace('"', '""'), _TYPES.get(table[name].dtype.kind, "TEXT")
+            database.execute(f'ALTER TABLE {layer} ADD COLUMN "{quoted}" {kind}')
+        _append(database, layer, table, lon)
+        count += len(table)
+    database.execute(
+        "UPDATE gpkg_ogr_contents SET feature_count = ? WHERE table_name = ?", [count, layer]
+    )
+    for trigger in triggers.values():
+        database.execute(trigger)
+
+
+def _append(database: sqlite3.Connection, layer: str, table: pd.DataFrame, lon: np.ndarray) -> None:
     lat = table["lat"].to_numpy()
     cells = np.empty((len(table), 1 + table.shape[1]), object)
     cells[:, 0] = _geometries(lat, lon)
     for index, name in enumerate(table, start=1):
         cells[:, index] = _values(table[name])
-    names = ", ".join('"' + name.replace('"', '""') + '"' for name in ("geom", *table))
-    (last,) = database.execute(f"SELECT max(fid) FROM {layer}").fetchone()
-    with _without_insert_triggers(database, layer):
-        _insert(database, f"{layer} ({names})", cells)
-    database.execute(
-        "UPDATE gpkg_ogr_contents SET feature_count = feature_count + ? WHERE table_name = ?",
-        [len(cells), layer],
-    )
+    row, size = f"(NULL{', ?' * cells.shape[1]})", max(_VALUES_AT_ONCE // cells.shape[1], 1)
+    whole = len(cells) // size * size
+    for part, count in ((cells[:whole], size), (cells[whole:], 1)):
+        database.executemany(
+            f"INSERT INTO {layer} VALUES {', '.join([row] * count)}",
+            part.reshape(-1, count * cells.shape[1]).tolist(),
+        )
     if (placed := np.isfinite(lat)).any():
-        if is_indexed:
-            boxes = np.column_stack([last + 1 + np.arange(len(lat)), lon, lon, lat, lat])
-            _insert(database, f"rtree_{layer}_geom", boxes[placed])
         database.execute(
             "UPDATE gpkg_contents SET min_x = min(ifnull(min_x, :west), :west), "
             "min_y = min(ifnull(min_y, :south), :south), max_x = max(ifnull(max_x, :east), :east), "
@@ -62,29 +72,6 @@ def append_points(
                 "north": lat[placed].max(),
             },
         )
-
-
-def _insert(database: sqlite3.Connection, target: str, cells: np.ndarray) -> None:
-    row, size = f"({', '.join('?' * cells.shape[1])})", max(_VALUES_AT_ONCE // cells.shape[1], 1)
-    whole = len(cells) // size * size
-    for part, count in ((cells[:whole], size), (cells[whole:], 1)):
-        database.executemany(
-            f"INSERT INTO {target} VALUES {', '.join([row] * count)}",
-            part.reshape(-1, count * cells.shape[1]).tolist(),
-        )
-
-
-@contextmanager
-def _without_insert_triggers(database: sqlite3.Connection, layer: str) -> Iterator[None]:
-    """The one that counts rows would double the time. That of the index needs GDAL's functions."""
-    names = f"trigger_insert_feature_count_{layer}", f"rtree_{layer}_geom_insert"
-    query = "SELECT name, sql FROM sqlite_master WHERE name IN (?, ?)"
-    triggers = dict(database.execute(query, names))
-    for name in triggers:
-        database.execute(f"DROP TRIGGER {name}")
-    yield
-    for trigger in triggers.values():
-        database.execute(trigger)
 
 
 def _geometries(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:

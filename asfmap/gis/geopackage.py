@@ -14,7 +14,7 @@ import xarray as xr
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from asfmap.findings import Finding, numbered_places
-from asfmap.gis.bulk import append_points, can_index
+from asfmap.gis.bulk import replace_points
 from asfmap.gis.shapes import outline
 from asfmap.maps.dataset import basis_of, box_of, grid_of, surveyed_for_a_fix
 from asfmap.physics.coast import Box, clip, dissolve, polygon_parts
@@ -45,8 +45,7 @@ def write_geopackage(
     kinds: dict[str, str] = {}
     counts: dict[str, int] = {}
     table = samples.measurements if samples else pd.DataFrame()
-    rest = table[1:]  # GDAL writes the first sample, and so sets up their layer
-    is_indexed = len(table) <= _MOST_INDEXED and can_index()
+    is_indexed = len(table) <= _MOST_INDEXED
     try:
         for layer, kind, rows, geometry in _parts(dataset, samples, tracks, land, findings):
             gpd.GeoDataFrame(rows, geometry=geometry, crs="EPSG:4326").to_file(
@@ -66,14 +65,18 @@ def write_geopackage(
             for layer, count in counts.items():
                 if database.execute(f"SELECT count(*) FROM {layer}").fetchone() != (count,):
                     raise OSError(f"{path.name}: the layer {layer} is incomplete")
-            starts = range(0, len(rest), _ROWS_AT_ONCE)
-            for start in tracked(starts, len(starts), "Writing the samples"):
-                part = rest[start : start + _ROWS_AT_ONCE]
-                lon = wrap_longitude(part["lon"], grid_of(dataset).centre[1])
-                append_points(database, "samples", part, lon, is_indexed=is_indexed)
+            if samples:
+                replace_points(database, "samples", _in_parts(table, grid_of(dataset).centre[1]))
     except (DataLayerError, DataSourceError, sqlite3.Error) as error:
         raise OSError(f"{path.name}: {str(error)[-120:]}") from error
     return kinds
+
+
+def _in_parts(table: pd.DataFrame, centre_lon: float) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
+    starts = range(0, len(table), _ROWS_AT_ONCE)
+    for start in tracked(starts, len(starts), "Writing the samples"):
+        part = table[start : start + _ROWS_AT_ONCE]
+        yield part, wrap_longitude(part["lon"], centre_lon)
 
 
 def _parts(
@@ -94,7 +97,10 @@ def _parts(
         return layer, "Point", table.assign(**times), geometry
 
     if samples:
-        yield points("samples", samples.measurements[:1])
+        # GDAL sets up their layer, and its index. `replace_points` writes the rows.
+        places = samples.measurements[["lat", "lon"]]
+        places = places[:1] if len(places) > _MOST_INDEXED else places
+        yield "samples", "Point", places[[]], points("samples", places)[3]
         geometry = np.array(list(tracks.values()), dtype=object)
         yield (
             "tracks",

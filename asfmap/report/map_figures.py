@@ -70,8 +70,7 @@ def draw_map(
 
 
 def warm_up() -> None:
-    """Load the fonts, the image writer, and what xarray imports for its first array."""
-    xr.DataArray([0.0])
+    """Load the fonts and the image writer."""
     embed(variogram({"distance_m": [1], "measured_ns2": [1], "fitted_ns2": [1]}))
 
 

@@ -122,7 +122,8 @@ def test_samples_written_in_bulk_read_as_those_that_gdal_writes(tmp_path, monkey
                     ("round(min_x, 9), round(min_y, 9), round(max_x, 9), round(max_y, 9)",
                      "gpkg_contents WHERE table_name = 'samples'"),
                     ("*", "gpkg_ogr_contents WHERE table_name = 'samples'"),
-                    ("sql", "sqlite_master WHERE tbl_name = 'samples' ORDER BY name"),
+                    ("sql", "sqlite_master WHERE name GLOB '*_samples*' ORDER BY name"),
+                    ("*", "pragma_table_info('samples')"),
                     *[("*", "rtree_samples_geom ORDER BY id")] * is_indexed,
                     ("*", "samples"),
                 )
