@@ -5,6 +5,7 @@ import platform
 import re
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -32,9 +33,9 @@ def measure(*arguments: object, code: Path = ROOT) -> Measured:
     `code` is the folder that has the asfmap to run.
     """
     start, peak = time.perf_counter(), 0
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], cwd=code, stdout=subprocess.DEVNULL
-    )
+    said = tempfile.TemporaryFile()  # noqa: SIM115
+    command = [sys.executable, *map(str, arguments)]
+    process = subprocess.Popen(command, cwd=code, stdout=subprocess.DEVNULL, stderr=said)
     parent, polls = psutil.Process(process.pid), 0
     while process.poll() is None:
         time.sleep(0.01)
@@ -47,8 +48,10 @@ def measure(*arguments: object, code: Path = ROOT) -> Measured:
                 peak = max(
                     [peak, *(1024 * int(kb) for kb in re.findall(r"VmHWM:\s*(\d+)", status))]
                 )
-    if process.returncode:
-        raise RuntimeError(f"{arguments} failed")
+    with said:
+        if process.returncode:
+            said.seek(0)
+            raise RuntimeError(f"{arguments} failed: {said.read().decode(errors='replace')}")
     return Measured(time.perf_counter() - start, peak / 1e6)
 
 
