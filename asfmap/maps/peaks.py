@@ -11,6 +11,9 @@ from asfmap.physics.coast import Box, clip, polygon_parts
 
 _AROUND = 7  # nodes; a raised patch narrower than this is a peak
 _PEAK_RATIO, _LEAST_PEAK_US = 2.5, 0.015
+# Of the sigma needed. Within this, a node may rise so that its outer neighbours need not.
+_MOST_OVER = 1.5
+_MOST_EXACT_POINTS = 20_000  # a linear program takes half a second for these
 _ROUNDS = 8  # of lowering; after these the nodes hardly change
 _POINTS_PER_CELL = 4  # along one side
 
@@ -46,22 +49,43 @@ def points_in(area: shapely.Geometry, grid: Grid) -> tuple[np.ndarray, np.ndarra
 def raise_sigma(
     sigma_us: np.ndarray, grid: Grid, lat: np.ndarray, lon: np.ndarray, needed_us: np.ndarray
 ) -> np.ndarray:
-    """Raise the nodes no more than is needed, until sigma is enough at some points."""
+    """Raise the nodes as little as possible, until sigma is enough at some points."""
     lacking_us = needed_us - grid.interpolate(sigma_us, lat, lon)
     short = lacking_us > 0
     if not short.any():
         return sigma_us
-    corners, weights = (each[short] for each in grid.corners(lat, lon))
-    lacking_us = lacking_us[short, None]
+    solve = _least_rise_us if short.sum() <= _MOST_EXACT_POINTS else _quick_rise_us
+    return sigma_us + solve(grid, lat[short], lon[short], lacking_us[short]).reshape(grid.shape)
+
+
+def _least_rise_us(
+    grid: Grid, lat: np.ndarray, lon: np.ndarray, lacking_us: np.ndarray
+) -> np.ndarray:
+    from scipy.optimize import linprog  # slow to import, and most maps have no peak
+
+    design, rise_us = grid.design_matrix(lat, lon), np.zeros(grid.rows * grid.columns)
+    nodes, unit_us = np.unique(design.indices), lacking_us.max()  # for the solver's tolerances
+    found = linprog(
+        np.ones(len(nodes)), -design[:, nodes], -lacking_us / unit_us, bounds=(0, _MOST_OVER)
+    )
+    rise_us[nodes] = unit_us * found.x
+    return rise_us
+
+
+def _quick_rise_us(
+    grid: Grid, lat: np.ndarray, lon: np.ndarray, lacking_us: np.ndarray
+) -> np.ndarray:
+    """About a tenth more than the least. It serves rough ground, which has peaks all over."""
+    (corners, weights), lacking_us = grid.corners(lat, lon), lacking_us[:, None]
     # Each point asks most of its nearest node, so that the outer neighbours stay low.
     asked_us = lacking_us * weights**2 / np.sum(weights**3, axis=1, keepdims=True)
     for _ in range(_ROUNDS):
-        rise_us = np.zeros(sigma_us.size)
+        rise_us = np.zeros(grid.rows * grid.columns)
         np.maximum.at(rise_us, corners.ravel(), asked_us.ravel())
         # What others asked for helps too, so each point can ask for less.
         given_us = rise_us[corners] * (weights > 0)
         asked_us = given_us * (lacking_us / np.sum(given_us * weights, axis=1, keepdims=True))
-    return sigma_us + rise_us.reshape(grid.shape)
+    return rise_us
 
 
 def keep_peaks(

@@ -5,7 +5,7 @@ import geopandas as gpd
 import pytest
 
 import asfmap
-from asfmap.report import pages
+from asfmap.report import map_page
 from asfmap.samples.epochs import FLAG_NAMES
 from tests.report.browser import Page, open_in_chromium
 from tests.simulate import Simulation, lawnmower
@@ -43,7 +43,7 @@ def test_the_report_opens_with_its_verdict(incheon_folder):
 
 
 def test_every_flag_is_explained():
-    assert list(pages._FLAG_MEANINGS) == ["kept", *FLAG_NAMES[1:]]
+    assert list(map_page._FLAG_MEANINGS) == ["kept", *FLAG_NAMES[1:]]
 
 
 def test_users_text_stays_text(tmp_path, run, monkeypatch):
