@@ -29,7 +29,8 @@ def test_init_writes_a_valid_survey_once(run, write, tmp_path):
     folder = tmp_path / "new" / "port"
     assert run("init", folder).status == 0
     ground = ["land.gpkg", "river.gpkg", "conductivity.tif", "heights/a.tif", "bridges.gpkg"]
-    for name in ["loran-1.csv", "gnss-1.nmea", "reference-1.csv", "archive/1.csv", *ground]:
+    station = ["reference-1.csv", "old-reference-1.csv", "archive/1.csv"]
+    for name in ["loran-1.csv", "gnss-1.nmea", *station, *ground]:
         write("", f"new/port/{name}")
     assert read_survey_file(folder).name == "port"
 
