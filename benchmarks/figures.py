@@ -1,6 +1,7 @@
 """The accuracy figures of the manual, and with ``--pictures`` the README's pictures."""
 
 import base64
+import io
 import logging
 import re
 import shutil
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import image
 
 import asfmap
 from asfmap.physics.geodesy import range_and_bearing
@@ -137,10 +139,11 @@ def dma_errors_us(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(squares, ["seawater", "model"]).T ** 0.5
 
 
-def save_picture(page: Path, index: int, name: str) -> None:
-    """Copy one of a page's figures into the manual."""
-    data = re.findall(r'data:image/png;base64,([^"]+)', page.read_text(encoding="utf-8"))[index]
-    (ROOT / "docs" / name).write_bytes(base64.b64decode(data))
+def save_picture(page: Path, which: slice, name: str) -> None:
+    """Copy some of a page's figures into the manual, side by side."""
+    texts = re.findall(r'data:image/png;base64,([^"]+)', page.read_text(encoding="utf-8"))[which]
+    pixels = np.hstack([image.imread(io.BytesIO(base64.b64decode(text))) for text in texts])
+    image.imsave(ROOT / "docs" / name, pixels, metadata={"Software": None})
 
 
 def main() -> None:
@@ -153,8 +156,8 @@ def main() -> None:
             maps(name, folder)
             voyage(name, folder)
         if "--pictures" in sys.argv:
-            save_picture(folder / "report.html", 3, "map.png")
-            save_picture(folder / "assessment.html", 1, "accuracy.png")
+            save_picture(folder / "report.html", slice(2, 4), "map.png")
+            save_picture(folder / "assessment.html", slice(1, 2), "accuracy.png")
         receiver_files(folder, zones)
         if SHARED.is_dir():
             heading("Real data", "Case", "Error", "Within")
