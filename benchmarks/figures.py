@@ -143,7 +143,7 @@ def save_picture(page: Path, which: slice, name: str) -> None:
     """Copy some of a page's figures into the manual, side by side."""
     texts = re.findall(r'data:image/png;base64,([^"]+)', page.read_text(encoding="utf-8"))[which]
     pixels = np.hstack([image.imread(io.BytesIO(base64.b64decode(text))) for text in texts])
-    image.imsave(ROOT / "docs" / name, pixels, metadata={"Software": None})
+    image.imsave(ROOT / "docs" / name, pixels, metadata={"Software": "asfmap"})
 
 
 def main() -> None:
