@@ -46,8 +46,10 @@ def write_geopackage(
     counts: dict[str, int] = {}
     table = samples.measurements if samples else pd.DataFrame()
     is_indexed = len(table) <= _MOST_INDEXED
+    # From these GDAL sets up the samples' layer and its index. `replace_points` writes the rows.
+    places = table if is_indexed else table[:1]
     try:
-        for layer, kind, rows, geometry in _parts(dataset, samples, tracks, land, findings):
+        for layer, kind, rows, geometry in _parts(dataset, samples, places, tracks, land, findings):
             gpd.GeoDataFrame(rows, geometry=geometry, crs="EPSG:4326").to_file(
                 path,
                 layer=layer,
@@ -82,6 +84,7 @@ def _in_parts(table: pd.DataFrame, centre_lon: float) -> Iterator[tuple[pd.DataF
 def _parts(
     dataset: xr.Dataset,
     samples: SampleSet | None,
+    places: pd.DataFrame,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     findings: Sequence[Finding],
@@ -97,10 +100,7 @@ def _parts(
         return layer, "Point", table.assign(**times), geometry
 
     if samples:
-        # GDAL sets up their layer, and its index. `replace_points` writes the rows.
-        places = samples.measurements[["lat", "lon"]]
-        places = places[:1] if len(places) > _MOST_INDEXED else places
-        yield "samples", "Point", places[[]], points("samples", places)[3]
+        yield "samples", "Point", places[[]], points("samples", places[["lat", "lon"]])[3]
         geometry = np.array(list(tracks.values()), dtype=object)
         yield (
             "tracks",
