@@ -163,7 +163,7 @@ class Planner:
         def uncertainty(k: int) -> _Uncertainty:
             position, sigma_us, known = transmitters[k].position, sigmas_us[k], surveyed[k]
             source_m = tuple(self._plane.project(*position).tolist()) if position else None
-            matrix = prior_covariance(source_m).between(self._points_m, self._points_m)
+            matrix = prior_covariance(source_m).field(self._points_m).among_all()
             if known.any():
                 seen = matrix[np.ix_(known, known)] + np.diag(noise_us2 + sigma_us[known] ** 2)
                 learnt = inverse_factor(seen) @ matrix[known]

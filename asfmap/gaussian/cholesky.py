@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 from asfmap.gaussian.blocks import Blocks
-from asfmap.gaussian.covariance import Covariance, Precision
+from asfmap.gaussian.covariance import Covariance
 from asfmap.gaussian.factor import inverse_factor
+from asfmap.gaussian.field import PAIRS_AT_ONCE, Precision
 
-_PAIRS_AT_ONCE = 120_000  # few enough for their covariances to stay in the CPU's cache
 _BANDS = 4  # in which a triangle is multiplied, to leave out most of its zeros
 
 
@@ -44,10 +44,11 @@ class KrigingSolver:
         estimates = np.empty((len(self._targets_m), weighed.shape[1]))
         variance_us2 = np.full(len(self._targets_m), self._covariance.variance_us2)
         bands = list(itertools.pairwise(np.linspace(0, len(lower), _BANDS + 1).astype(int)))
-        size = 1 + _PAIRS_AT_ONCE // len(lower)
+        field = self._covariance.field(self._blocks_m, self._targets_m, self._precision)
+        count, size = len(lower), 1 + PAIRS_AT_ONCE // len(lower)
         for start in range(0, len(self._targets_m), size):
             part = slice(start, start + size)
-            cross = self._covariance.between(self._blocks_m, self._targets_m[part], self._precision)
+            cross = field.between(slice(count), slice(count + part.start, count + part.stop))
             estimates[part] = cross.T @ weighed
             for first, last in bands:
                 whitened = lower[first:last, :last] @ cross[:last]

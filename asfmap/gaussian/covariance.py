@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial.distance import cdist, squareform
+from scipy.spatial.distance import squareform
 
 from asfmap.gaussian.blocks import Blocks
+from asfmap.gaussian.field import Distances, Field, Precision
 from asfmap.gaussian.term import Term, decay
 from asfmap.parallel import computed_once
 from asfmap.units import to_ns
@@ -19,8 +20,6 @@ _SLOW_M = 3000.0
 # block's error variance, its rounding moves an estimate by a few percent of its sigma at most. A
 # fit's parameters are far less sensitive. Chosen on simulated surveys.
 _SINGLE_RATIO, _SINGLE_RATIO_TO_FIT = 4e3, 2e4
-
-Precision = type[np.float32] | type[np.float64]
 
 
 class Pairs:
@@ -36,7 +35,7 @@ class Pairs:
 
     @computed_once
     def distance_m(self) -> np.ndarray:
-        return _distances(self.blocks.points_m, self.blocks.points_m, self.precision)
+        return Distances(self.blocks.points_m, self.precision)()
 
     @computed_once
     def offsets_m(self) -> tuple[np.ndarray, np.ndarray]:
@@ -45,8 +44,7 @@ class Pairs:
         if self._source_m is None:
             return self.differences(points_m[:, 1]), self.differences(points_m[:, 0])
         places_m = _on_cylinder(points_m, self._source_m, len(points_m))
-        across_m = _distances(places_m[:, 1:], places_m[:, 1:], self.precision)
-        return self.differences(places_m[:, 0]), across_m
+        return self.differences(places_m[:, 0]), Distances(places_m[:, 1:], self.precision)()
 
     @computed_once
     def slow_correlation(self) -> np.ndarray:
@@ -119,21 +117,15 @@ class Covariance:
             lengths_m.append(least_m / decay(clearance_m / reach_m))
         return np.min(lengths_m, axis=0)
 
-    def between(
-        self, blocks_m: np.ndarray, others_m: np.ndarray, precision: Precision = np.float64
-    ) -> np.ndarray:
-        """The field's covariance between two sets of points."""
-        distance_m = _distances(blocks_m, others_m, precision)
-        total = np.zeros_like(distance_m)
-        for term in self.terms:
-            if term.stretch:
-                places_m = self._streak_places(np.vstack([blocks_m, others_m]), len(blocks_m))
-                places_m[:, 0] /= term.stretch
-                count = len(blocks_m)
-                total += term.at(_distances(places_m[:count], places_m[count:], precision))
-            else:
-                total += term.at(distance_m)
-        return total
+    def field(
+        self,
+        blocks_m: np.ndarray,
+        others_m: np.ndarray | None = None,
+        precision: Precision = np.float64,
+    ) -> Field:
+        """The field at some blocks, and at other points after them."""
+        points_m = blocks_m if others_m is None else np.vstack([blocks_m, others_m])
+        return Field(self.terms, points_m, self._streak_places(points_m, len(blocks_m)), precision)
 
     def pairs(self, blocks: Blocks, precision: Precision = np.float64) -> Pairs:
         return Pairs(blocks, self.source_m, precision)
@@ -146,7 +138,7 @@ class Covariance:
 
     def of_blocks(self, blocks: Blocks, precision: Precision = np.float64) -> np.ndarray:
         """The covariance of the blocks' values: the field's and their errors'."""
-        field = self.between(blocks.points_m, blocks.points_m, precision)
+        field = self.field(blocks.points_m, precision=precision).among_all()
         return _sum([field, *self._errors(self.pairs(blocks, precision))])
 
     def of_streaks(self, pairs: Pairs) -> np.ndarray:
@@ -229,11 +221,6 @@ def _on_cylinder(points_m: np.ndarray, source_m: tuple[float, float], blocks: in
     away_m = points_m - source_m
     range_m = np.maximum(np.hypot(*away_m.T), 1.0)
     return np.column_stack([range_m, away_m * (range_m[:blocks].mean() / range_m[:, None])])
-
-
-def _distances(a_m: np.ndarray, b_m: np.ndarray, precision: Precision) -> np.ndarray:
-    squares = cdist(a_m, b_m, "sqeuclidean").astype(precision, copy=False)
-    return np.sqrt(squares, out=squares)
 
 
 def _sum(parts: list[np.ndarray]) -> np.ndarray:

@@ -77,9 +77,9 @@ def _append(database: sqlite3.Connection, layer: str, table: pd.DataFrame, lon: 
 def _geometries(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     points = np.full(len(lat), np.array((_HEAD, _WGS84, _LITTLE_ENDIAN, _WKB_POINT, 0), _POINT))
     points["xy"] = np.column_stack([lon, lat])
-    return np.where(
-        np.isnan(lat), np.array(None), points.view(f"V{_POINT.itemsize}").astype(object)
-    )
+    # sqlite3 takes a bytearray as it is. For bytes it would first search for an adapter.
+    blobs = np.fromiter(map(bytearray, points.view(f"V{_POINT.itemsize}").tolist()), object)
+    return np.where(np.isnan(lat), np.array(None), blobs)
 
 
 def _values(column: pd.Series) -> np.ndarray:

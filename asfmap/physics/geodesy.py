@@ -27,9 +27,10 @@ def central_longitude(lon: ArrayLike) -> float:
 
 def metres_per_degree(lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The length of one degree of latitude, and of longitude, at a latitude."""
-    phi = np.radians(lat)
-    w = np.sqrt(1 - WGS84.es * np.sin(phi) ** 2)
-    return np.radians(WGS84.a * (1 - WGS84.es) / w**3), np.radians(WGS84.a * np.cos(phi) / w)
+    cos = np.cos(np.radians(lat))
+    w2 = 1 - WGS84.es + WGS84.es * cos**2
+    across_m = np.radians(WGS84.a) / np.sqrt(w2)  # a degree of the prime vertical
+    return across_m * (1 - WGS84.es) / w2, across_m * cos
 
 
 def range_and_bearing(

@@ -10,7 +10,10 @@ import pandas as pd
 import shapely
 import xarray as xr
 from matplotlib import dates, ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colorbar import Colorbar
@@ -76,6 +79,27 @@ def time_axis(axes: Axes) -> None:
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     axes.set_xlabel("Time (UTC)")
+
+
+class _DrawnOnce(Artist):
+    """Parts of a figure that are the same each time it is saved. Their text is slow to draw."""
+
+    def __init__(self, parts: list[Artist]) -> None:
+        super().__init__()
+        self._parts, self._pixels = parts, np.empty(0)
+        self.set_zorder(max(part.zorder for part in parts))
+        for part in parts:
+            part.set_visible(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        if not self._pixels.size:
+            own = RendererAgg(*renderer.get_canvas_width_height(), _DPI)
+            for part in self._parts:
+                part.set_visible(True)
+                part.draw(own)
+                part.set_visible(False)
+            self._pixels = np.asarray(own.buffer_rgba())[::-1].copy()
+        renderer.draw_image(renderer.new_gc(), 0, 0, self._pixels)
 
 
 class Chart:
@@ -180,7 +204,9 @@ class Chart:
         figure, axes, bar, surveyed = self._node_figure
         for contours in axes.findobj(ContourSet):
             contours.remove()
-        axes.images[0].set(array=values, cmap=ramp.name, norm=norm_of(ramp))
+        with (image := axes.images[0]).callbacks.blocked():  # or each change redraws the scale
+            image.set(array=values, cmap=ramp.name, norm=norm_of(ramp))
+        image.changed()
         _label_scale(bar, ramp, label)
         surveyed.set_edgecolor(edge)
         return figure, axes
@@ -198,7 +224,9 @@ class Chart:
             np.zeros(grid.shape), origin="lower", extent=extent, interpolation="bilinear",
             interpolation_stage="data",
         )  # fmt: skip
-        return figure, axes, _new_scale(axes, image), self.draw(axes)
+        surveyed = self.draw(axes)
+        axes.add_artist(_DrawnOnce([axes.xaxis, axes.yaxis, *axes.texts, *axes.artists]))
+        return figure, axes, _new_scale(axes, image), surveyed
 
     def lon(self, lon: object) -> np.ndarray:
         """Longitudes as the chart counts them."""

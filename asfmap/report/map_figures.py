@@ -14,7 +14,7 @@ from asfmap.gis import styles
 from asfmap.maps.dataset import basis_of, box_of, water_nodes
 from asfmap.maps.sigma import Sigma
 from asfmap.report.figures import HALF_IN, Chart, embed, new_figure, thin
-from asfmap.report.templating import MOST_LISTED
+from asfmap.report.templating import MOST_LISTED, templates
 from asfmap.samples.epochs import FLAG_NAMES
 from asfmap.service import ServiceLevel
 from asfmap.units import HOUR_S, NOTICEABLE_US
@@ -70,7 +70,9 @@ def draw_map(
 
 
 def warm_up() -> None:
-    """Load the fonts and the image writer."""
+    """Load the fonts, the image writer and the page's templates."""
+    for name in ("report.html", "page.html", "parts.html"):
+        templates.get_template(name)
     embed(variogram({"distance_m": [1], "measured_ns2": [1], "fitted_ns2": [1]}))
 
 

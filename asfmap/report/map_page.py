@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 from asfmap.findings import Finding, numbered_places
-from asfmap.report.templating import MOST_LISTED, templates
+from asfmap.report.templating import MOST_LISTED
 from asfmap.samples.sample_set import SampleSet
 from asfmap.side_process import start_call
 
@@ -70,15 +70,14 @@ def map_report(
     pictures: Sequence[Pictures],
 ) -> str:
     """The page."""
-    template = templates.get_template("report.html")
-    templates.get_template("page.html")  # compiled while the pictures may still be drawn
     times = samples.measurements["time"].dropna() if samples else pd.Series()
-    return template.render(
-        **summary,
-        figures={name: figure for each in pictures for name, figure in each().items()},
-        period=[f"{each:%Y-%m-%d}" for each in (times.min(), times.max())] if len(times) else None,
-        flag_meanings=_FLAG_MEANINGS,
-        places=numbered_places(findings),
-        most_listed=MOST_LISTED,
-        most_tracks=_MOST_TRACKS,
-    )
+    values = summary | {
+        "period": [f"{at:%Y-%m-%d}" for at in (times.min(), times.max())] if len(times) else None,
+        "flag_meanings": _FLAG_MEANINGS,
+        "places": numbered_places(findings),
+        "most_listed": MOST_LISTED,
+        "most_tracks": _MOST_TRACKS,
+        "figures": {name: figure for each in pictures for name, figure in each().items()},
+    }
+    page: str = start_call("asfmap.report.templating", "render", "report.html", values)()
+    return page

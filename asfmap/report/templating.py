@@ -1,5 +1,7 @@
 """The templates of the HTML pages, and how they write numbers."""
 
+from typing import Any
+
 from jinja2 import PackageLoader
 
 from asfmap import __version__
@@ -26,3 +28,8 @@ templates.filters = {
     "dated": lambda date: "undated" if date == UNDATED else f"dated {date}",
 }
 templates.globals = {**templates.globals, "version": __version__, "credit": FULL_CREDIT}
+
+
+def render(name: str, values: dict[str, Any]) -> str:
+    """A page, from its template's name."""
+    return templates.get_template(name).render(values)

@@ -102,9 +102,9 @@ def test_streaks_point_at_the_transmitter():
     covariance = Covariance((Term(1, 1000, 8),), source_m=(0.0, 0.0))
     for here in np.array([[30e3, 0], [0, -30e3], [20e3, 20e3]]):
         toward = 2000 * here / np.hypot(*here)
-        along, across = covariance.between(
+        along, across = covariance.field(
             here[None], np.add(here, [toward, toward[::-1] * [1, -1]])
-        )[0]
+        ).between(slice(1), slice(1, None))[0]
         assert along > 0.9 and across < 0.2
 
 

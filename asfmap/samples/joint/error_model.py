@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from asfmap.gaussian.blocks import Blocks
-from asfmap.gaussian.covariance import Covariance, Pairs, Precision
+from asfmap.gaussian.covariance import Covariance, Pairs
+from asfmap.gaussian.field import Precision
 from asfmap.gaussian.term import Term, decay
 from asfmap.parallel import computed_once
 from asfmap.samples.joint.series import Passes

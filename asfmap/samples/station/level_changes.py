@@ -49,11 +49,6 @@ class _Level:
 
     def __init__(self, time_s: np.ndarray, asf_us: np.ndarray, seasonal_limit_us: float) -> None:
         self.time_s, self.asf_us, self._limit_us = time_s, asf_us, seasonal_limit_us
-        at = np.arange(len(time_s))
-        change_us, is_unbroken = self._change_us(at - 1, at + 1)
-        self._unbroken_us = None
-        if is_unbroken.sum() >= _LEAST_PAIRS:
-            self._unbroken_us = MAD_TO_SIGMA * np.median(np.abs(change_us[is_unbroken]))
 
     def _change_us(self, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = np.clip([before - _FLANK, before, after, after + _FLANK], 0, len(self.time_s) - 1)
@@ -68,9 +63,18 @@ class _Level:
         lag_s = self.time_s.take(after, mode="clip") - self.time_s.take(before, mode="clip")
         octaves, octave = np.unique(np.ceil(np.log2(lag_s / CELL_S + 1)), return_inverse=True)
         sigma_us = np.array([self._usual_us((2**each - 1) * CELL_S) for each in octaves])[octave]
-        if self._unbroken_us is not None:
-            sigma_us[is_unbroken] = self._unbroken_us
+        for cells in np.unique(lag_s[is_unbroken] // CELL_S):
+            if (usual_us := self._off_trend_us(int(cells))) is not None:
+                sigma_us[is_unbroken & (lag_s // CELL_S == cells)] = usual_us
         return change_us, np.maximum(sigma_us, _LEAST_SIGMA_US)
+
+    def _off_trend_us(self, cells: int) -> float | None:
+        """The usual change less the trend, over so many cells. It grows fast with their number."""
+        at = np.arange(len(self.time_s)) - 1
+        change_us, is_unbroken = self._change_us(at, at + max(cells, 2))
+        if is_unbroken.sum() < _LEAST_PAIRS:
+            return None
+        return float(MAD_TO_SIGMA * np.median(np.abs(change_us[is_unbroken])))
 
     def _usual_us(self, lag_s: float) -> float:
         """As the log shows it. If that is too short, as days and seasons may have it."""
