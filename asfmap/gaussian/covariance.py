@@ -8,47 +8,15 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 from asfmap.gaussian.blocks import Blocks
-from asfmap.gaussian.field import Distances, Field, Precision
+from asfmap.gaussian.field import Field, Precision
+from asfmap.gaussian.pairs import Pairs, on_cylinder
 from asfmap.gaussian.term import Term, decay
-from asfmap.parallel import computed_once
 from asfmap.units import to_ns
 
-# The slow error lasts as long as the correction's window: ten minutes, at ten knots. A fitted
-# length lets one bad crossing shift a whole line.
-_SLOW_M = 3000.0
 # Single precision takes half the time. While the field's variance is at most so many times a
 # block's error variance, its rounding moves an estimate by a few percent of its sigma at most. A
 # fit's parameters are far less sensitive. Chosen on simulated surveys.
 _SINGLE_RATIO, _SINGLE_RATIO_TO_FIT = 4e3, 2e4
-
-
-class Pairs:
-    """What a fit needs of each pair of blocks, and no parameter changes."""
-
-    def __init__(
-        self, blocks: Blocks, source_m: tuple[float, float] | None, precision: Precision
-    ) -> None:
-        self.blocks, self._source_m, self.precision = blocks, source_m, precision
-
-    def differences(self, values: np.ndarray) -> np.ndarray:
-        return np.subtract.outer(values, values).astype(self.precision, copy=False)
-
-    @computed_once
-    def distance_m(self) -> np.ndarray:
-        return Distances(self.blocks.points_m, self.precision)()
-
-    @computed_once
-    def offsets_m(self) -> tuple[np.ndarray, np.ndarray]:
-        """Along the transmitter's paths and across them. Without a transmitter, north and east."""
-        points_m = self.blocks.points_m
-        if self._source_m is None:
-            return self.differences(points_m[:, 1]), self.differences(points_m[:, 0])
-        places_m = _on_cylinder(points_m, self._source_m, len(points_m))
-        return self.differences(places_m[:, 0]), Distances(places_m[:, 1:], self.precision)()
-
-    @computed_once
-    def slow_correlation(self) -> np.ndarray:
-        return decay(np.abs(self.differences(self.blocks.sailed_m / _SLOW_M)))
 
 
 @dataclass(frozen=True)
@@ -127,8 +95,10 @@ class Covariance:
         points_m = blocks_m if others_m is None else np.vstack([blocks_m, others_m])
         return Field(self.terms, points_m, self._streak_places(points_m, len(blocks_m)), precision)
 
-    def pairs(self, blocks: Blocks, precision: Precision = np.float64) -> Pairs:
-        return Pairs(blocks, self.source_m, precision)
+    def pairs(
+        self, blocks: Blocks, precision: Precision = np.float64, packed: bool = False
+    ) -> Pairs:
+        return Pairs(blocks, self.source_m, precision, packed)
 
     def _errors(self, pairs: Pairs) -> list[np.ndarray]:
         """The noise and the nugget as diagonals, and any slow error as a matrix."""
@@ -139,7 +109,8 @@ class Covariance:
     def of_blocks(self, blocks: Blocks, precision: Precision = np.float64) -> np.ndarray:
         """The covariance of the blocks' values: the field's and their errors'."""
         field = self.field(blocks.points_m, precision=precision).among_all()
-        return _sum([field, *self._errors(self.pairs(blocks, precision))])
+        pairs = self.pairs(blocks, precision)
+        return pairs.matrix([field, *self._errors(pairs)])
 
     def of_streaks(self, pairs: Pairs) -> np.ndarray:
         """The part of the blocks' covariance that depends on the bearing."""
@@ -151,8 +122,8 @@ class Covariance:
         )
         return sum(more, first)
 
-    def with_derivatives(self, pairs: Pairs) -> tuple[np.ndarray, list[np.ndarray]]:
-        """`of_blocks`, and half its derivative by each of `parameters`; a diagonal one is 1-D."""
+    def with_derivatives(self, pairs: Pairs) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The parts of `of_blocks`, and half its derivative by each of `parameters`."""
         values, derivatives, turning = [], [], []
         for term in self.terms:
             if term.stretch:
@@ -171,7 +142,7 @@ class Covariance:
             values.append(value)
         derivatives += [sum(turning[1:], turning[0])] if turning else []
         errors = self._errors(pairs)
-        return _sum(values + errors), derivatives + errors
+        return values + errors, derivatives + errors
 
     def parameters(self) -> dict[str, float]:
         """What a fit may change: the bearing as it is, and the logarithms of the rest."""
@@ -200,7 +171,7 @@ class Covariance:
     def _streak_places(self, points_m: np.ndarray, blocks: int) -> np.ndarray:
         """Points, of which some blocks come first, with their first axis along the streaks."""
         if self.source_m:
-            return _on_cylinder(points_m, self.source_m, blocks)
+            return on_cylinder(points_m, self.source_m, blocks)
         sin, cos = math.sin(self.bearing_rad), math.cos(self.bearing_rad)
         return points_m @ np.array([[sin, cos], [cos, -sin]])
 
@@ -211,21 +182,3 @@ class Covariance:
         north_m, east_m = pairs.offsets_m
         sin, cos = math.sin(self.bearing_rad), math.cos(self.bearing_rad)
         return sin * east_m + cos * north_m, cos * east_m - sin * north_m
-
-
-def _on_cylinder(points_m: np.ndarray, source_m: tuple[float, float], blocks: int) -> np.ndarray:
-    """The range, and the place on a circle at the first `blocks` points' usual range.
-
-    In these coordinates the covariance stays valid, however near the transmitter is.
-    """
-    away_m = points_m - source_m
-    range_m = np.maximum(np.hypot(*away_m.T), 1.0)
-    return np.column_stack([range_m, away_m * (range_m[:blocks].mean() / range_m[:, None])])
-
-
-def _sum(parts: list[np.ndarray]) -> np.ndarray:
-    """Matrices and 1-D diagonals together, in double precision."""
-    first, *matrices = (part for part in parts if part.ndim == 2)
-    total = sum(matrices, first).astype(float)
-    total.flat[:: len(total) + 1] += sum(part for part in parts if part.ndim == 1)
-    return total

@@ -28,6 +28,8 @@ class Distances:
 
     def __call__(self, rows: slice = _ALL, columns: slice = _ALL) -> np.ndarray:
         squares_m2 = (self._left[rows] @ self._right[columns].T).astype(self._precision, copy=False)
+        if columns.start is None:  # so they include each row's own point, which is at exactly 0
+            np.fill_diagonal(squares_m2[:, rows.start :], 0)
         return np.sqrt(np.abs(squares_m2, out=squares_m2), out=squares_m2)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from asfmap.gaussian.blocks import Blocks, neighbours, patches
 from asfmap.gaussian.cholesky import KrigingSolver
-from asfmap.gaussian.covariance import Covariance, Pairs
+from asfmap.gaussian.covariance import Covariance
 from asfmap.gaussian.drift import Drift
 from asfmap.gaussian.term import Term
 from asfmap.gaussian.universal import UniversalFit
@@ -114,7 +114,7 @@ class _Patch:
 
     def __init__(self, prior: Covariance, blocks: Blocks, drift: Drift, share: float) -> None:
         self.blocks, self._drift, self.share = blocks, drift, share
-        self._pairs: Pairs = prior.pairs(blocks, prior.precision_for(blocks, to_fit=True))
+        self._pairs = prior.pairs(blocks, prior.precision_for(blocks, to_fit=True), packed=True)
 
     def _fit(self, covariance: Covariance, matrix: np.ndarray) -> tuple[float, UniversalFit]:
         solver = KrigingSolver(covariance, self.blocks, matrix=matrix)
@@ -126,24 +126,18 @@ class _Patch:
         terms = covariance.terms
         rest = replace(covariance, terms=tuple(term for term in terms if not term.stretch))
         matrix = rest.of_blocks(self.blocks, self._pairs.precision)
-        return [
-            self._fit(
-                covariance, matrix + replace(covariance, bearing_rad=at).of_streaks(self._pairs)
-            )[0]
-            for at in bearings_rad
-        ]
+        turned = (replace(covariance, bearing_rad=at) for at in bearings_rad)
+        streaks = (self._pairs.matrix([each.of_streaks(self._pairs)]) for each in turned)
+        return [self._fit(covariance, matrix + each)[0] for each in streaks]
 
     def score(self, covariance: Covariance) -> tuple[float, np.ndarray, np.ndarray]:
         """The cost, its gradient, and the average information."""
-        if (
-            precision := covariance.precision_for(self.blocks, to_fit=True)
-        ) != self._pairs.precision:
-            self._pairs = covariance.pairs(self.blocks, precision)
-        matrix, halves = covariance.with_derivatives(self._pairs)
-        cost, fit = self._fit(covariance, matrix)
+        precision = covariance.precision_for(self.blocks, to_fit=True)
+        if precision != self._pairs.precision:
+            self._pairs = covariance.pairs(self.blocks, precision, packed=True)
+        parts, halves = covariance.with_derivatives(self._pairs)
+        cost, fit = self._fit(covariance, self._pairs.matrix(parts))
         projection = fit.projection()
-        weights, diagonal = fit.weights.astype(precision), np.diag(projection)
-        rounded = projection.astype(precision, copy=False)
-        moved = np.array([d @ weights if d.ndim == 2 else d * weights for d in halves], float)
-        traces = [np.vdot(rounded if d.ndim == 2 else diagonal, d) for d in halves]
-        return cost, traces - moved @ fit.weights, 2 * moved @ projection @ moved.T
+        moved = self._pairs.products(halves, fit.weights)
+        gradient = self._pairs.traces(halves, projection) - moved @ fit.weights
+        return cost, gradient, 2 * moved @ projection @ moved.T

@@ -88,14 +88,31 @@ def test_derivatives_match_differences(scattered, source_m, shape):
     terms = (Term(0.05, 4000, shape=shape), Term(0.03, 1500, 4, shape))
     covariance = Covariance(terms, source_m, 0.7, 1.3, 0.004, 0.006)
     values = np.array(list(covariance.parameters().values()))
-    matrix, derivatives = covariance.with_derivatives(covariance.pairs(blocks))
-    np.testing.assert_allclose(matrix, covariance.of_blocks(blocks), atol=1e-15)
+    pairs = covariance.pairs(blocks)
+    parts, derivatives = covariance.with_derivatives(pairs)
+    np.testing.assert_allclose(pairs.matrix(parts), covariance.of_blocks(blocks), atol=1e-15)
     for step, derivative in zip(1e-6 * np.eye(len(values)), derivatives, strict=True):
         high, low = (
             covariance.with_parameters(values + s).of_blocks(blocks) for s in (step, -step)
         )
         full = derivative if derivative.ndim == 2 else np.diag(derivative)
         np.testing.assert_allclose(2 * full, (high - low) / 2e-6, atol=1e-8)
+
+
+def test_packed_pairs_give_what_the_square_matrices_do(scattered):
+    blocks = replace(scattered[0], noise_us2=np.full(60, 1e-4), sailed_m=500.0 * np.arange(60))
+    covariance = Covariance((Term(0.05, 4000), Term(0.03, 1500, 4)), None, 0.7, 1.3, 0.004, 0.006)
+    halves = covariance.with_derivatives(covariance.pairs(blocks))[1]
+    squares = np.array([each if each.ndim == 2 else np.diag(each) for each in halves])
+    pairs = covariance.pairs(blocks, packed=True)
+    parts, halves = covariance.with_derivatives(pairs)
+    vector = np.random.default_rng(0).normal(size=60)
+    other = np.outer(vector, vector) + np.eye(60)
+    np.testing.assert_allclose(
+        pairs.matrix(parts), np.tril(covariance.of_blocks(blocks)), atol=1e-15
+    )
+    np.testing.assert_allclose(pairs.products(halves, vector), squares @ vector, atol=1e-12)
+    np.testing.assert_allclose(pairs.traces(halves, other), np.trace(squares @ other, 0, 1, 2))
 
 
 def test_streaks_point_at_the_transmitter():

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from asfmap.gaussian.blocks import Blocks
-from asfmap.gaussian.covariance import Covariance, Pairs
+from asfmap.gaussian.covariance import Covariance
 from asfmap.gaussian.field import Precision
+from asfmap.gaussian.pairs import Pairs
 from asfmap.gaussian.term import Term, decay
 from asfmap.parallel import computed_once
 from asfmap.samples.joint.series import Passes
@@ -29,9 +30,20 @@ _OUTLIER_US = 1.0  # so wide that the other tracks alone place a track that is m
 class _PassPairs(Pairs):
     blocks: Passes
 
+    def __init__(
+        self, passes: Blocks, outliers: tuple[int, ...], precision: Precision, packed: bool
+    ) -> None:
+        super().__init__(passes, None, precision, packed)
+        self._outliers = outliers
+
     @computed_once
     def same_track(self) -> np.ndarray:
-        return np.equal.outer(*[self.blocks.track] * 2).astype(self.precision)
+        return self.of(np.equal.outer(*[self.blocks.track] * 2))
+
+    @computed_once
+    def same_outlier(self) -> np.ndarray:
+        track = self.blocks.track
+        return self.of(np.equal.outer(track, track) & np.isin(track, self._outliers))
 
     @computed_once
     def apart_s(self) -> np.ndarray:
@@ -53,8 +65,10 @@ class ErrorModel(Covariance):
         """The prior variance of each track's offset."""
         return np.where(np.isin(tracks, self.outliers), _OUTLIER_US, self.offset_us) ** 2
 
-    def pairs(self, blocks: Blocks, precision: Precision = np.float64) -> _PassPairs:
-        return _PassPairs(blocks, None, precision)
+    def pairs(
+        self, blocks: Blocks, precision: Precision = np.float64, packed: bool = False
+    ) -> _PassPairs:
+        return _PassPairs(blocks, self.outliers, precision, packed)
 
     def wander(self, pairs: _PassPairs) -> np.ndarray:
         """The wander's covariance."""
@@ -65,23 +79,23 @@ class ErrorModel(Covariance):
         total = super().of_blocks(passes, precision)
         return total + self.wander(self.pairs(passes, precision)) if self.wander_us else total
 
-    def _offsets_us2(self, pairs: _PassPairs) -> np.ndarray:
-        return pairs.same_track * self.offset_variances_us2(pairs.blocks.track)
-
     def of_blocks(self, blocks: Blocks, precision: Precision = np.float64) -> np.ndarray:
         assert isinstance(blocks, Passes)
-        return self.without_offsets(blocks, precision) + self._offsets_us2(self.pairs(blocks))
+        offsets_us2 = self.pairs(blocks).same_track * self.offset_variances_us2(blocks.track)
+        return self.without_offsets(blocks, precision) + offsets_us2
 
-    def with_derivatives(self, pairs: Pairs) -> tuple[np.ndarray, list[np.ndarray]]:
+    def with_derivatives(self, pairs: Pairs) -> tuple[list[np.ndarray], list[np.ndarray]]:
         assert isinstance(pairs, _PassPairs)
-        total, halves = super().with_derivatives(pairs)
-        total += self._offsets_us2(pairs)
-        usual = ~np.isin(pairs.blocks.track, self.outliers)
-        halves.append(pairs.same_track * (self.offset_us**2 * usual).astype(pairs.precision))
+        parts, halves = super().with_derivatives(pairs)
+        same_usual = pairs.same_track - pairs.same_outlier if self.outliers else pairs.same_track
+        parts.append(offsets_us2 := self.offset_us**2 * same_usual)
+        halves.append(offsets_us2)
         if self.wander_us:
-            total += (wander := self.wander(pairs))
+            parts.append(wander := self.wander(pairs))
             halves += [wander, wander * pairs.apart_s * (0.5 / self.wander_s)]
-        return total, halves
+        if self.outliers:  # last and in double precision, or its size would round the others away
+            parts.append(_OUTLIER_US**2 * pairs.same_outlier.astype(float))
+        return parts, halves
 
     def parameters(self) -> dict[str, float]:
         names = ("offset_us", "wander_us", "wander_s")[: 3 if self.wander_us else 1]
