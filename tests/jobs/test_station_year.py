@@ -127,6 +127,16 @@ def test_the_command_on_a_draft_with_files_in_any_order(run, tmp_path):
     assert run("verify", out).status == 0
 
 
+@pytest.mark.parametrize("step_us", [0, 0.15])
+def test_weather_that_turns_within_a_short_gap_is_no_step(tmp_path, step_us):
+    sim, _ = station("2021-01-08", 12, "30s", breeze)
+    minute = (sim.station.time - sim.station.time[0]).dt.total_seconds() // 60
+    sim.station.loc[minute > 20 * 370 + 15, "toa_B"] += step_us
+    sim.station = sim.station[minute % 370 >= 40]
+    steps = asfmap.station(sim.write(tmp_path))["steps"]
+    assert [list(step["size_ns"]) for step in steps] == ([["B"]] if step_us else [])
+
+
 @pytest.mark.slow
 def test_a_step_is_named_and_its_remedy_gives_todays_nominal(tmp_path):
     sim, true_us = station("2020-01-01", 365, "5min")
