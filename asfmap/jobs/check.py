@@ -1,10 +1,13 @@
 """What a survey's files hold, and all that is wrong with them."""
 
+from functools import partial
+
 import numpy as np
 
 from asfmap.findings import Code, Finding, Severity, findings_to_json
 from asfmap.jobs.running import running
 from asfmap.physics.coast import Box
+from asfmap.receiver.encode import check_fits
 from asfmap.results.of_surveys import CheckResult, LogFacts, LogOverlap
 from asfmap.samples.coverage import span, within
 from asfmap.samples.inventory import Inventory, LogSummary
@@ -42,7 +45,7 @@ def check(survey: SurveySource) -> CheckResult:
     inventory, samples = Inventory(), None
     with running() as findings, inventory.problems.collect():
         loaded = load_survey(survey, inventory.problems)
-        if samples := examine(loaded, inventory):
+        if samples := examine(loaded, inventory, partial(check_fits, loaded.file.name)):
             check_reach(samples.basis.transmitters, *_corners(samples), loaded.file.source)
             loaded.surroundings.check_heights(samples.basis.transmitters, *_corners(samples))
     problems = inventory.problems.messages

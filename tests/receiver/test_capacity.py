@@ -42,6 +42,7 @@ def test_too_many_transmitters_are_refused_before_any_fit(run, write, tmp_path, 
     done = run("-q", "map", samples, "--out", tmp_path / "out")
     assert done.status == 2 and "the number of transmitters is 256, outside 0 to 255" in done.err
     assert not (tmp_path / "out").exists()
+    assert "the number of transmitters is 256" in asfmap.check(samples)["problems"][0]
 
 
 @pytest.mark.parametrize(("heard", "out"), [(256, False), (255, True)])
