@@ -9,6 +9,7 @@ from asfmap.gaussian.covariance import Covariance
 from asfmap.gaussian.factor import inverse_factor
 from asfmap.gaussian.field import PAIRS_AT_ONCE, Precision
 
+_LANES = 16  # BLAS sums whole groups of so many targets sooner, and with less rounding
 _BANDS = 4  # in which a triangle is multiplied, to leave out most of its zeros
 
 
@@ -45,7 +46,7 @@ class KrigingSolver:
         variance_us2 = np.full(len(self._targets_m), self._covariance.variance_us2)
         bands = list(itertools.pairwise(np.linspace(0, len(lower), _BANDS + 1).astype(int)))
         field = self._covariance.field(self._blocks_m, self._targets_m, self._precision)
-        count, size = len(lower), 1 + PAIRS_AT_ONCE // len(lower)
+        count, size = len(lower), _LANES * (1 + PAIRS_AT_ONCE // len(lower) // _LANES)
         for start in range(0, len(self._targets_m), size):
             part = slice(start, start + size)
             cross = field.between(slice(count), slice(count + part.start, count + part.stop))

@@ -68,6 +68,43 @@ class _Traced:
 
 
 @dataclass(frozen=True)
+class _Solver:
+    """It fills tables with what `solve` gives for so many radials at once."""
+
+    solve: Callable[[Fan], np.ndarray]
+    quantities: int
+    radials_at_once: int
+
+    def tabulate(
+        self, fan: Fan, steps: range, ends: np.ndarray | None = None, run: Run = map
+    ) -> _Traced:
+        """`ends` is the step before which each radial may stop."""
+        values = np.zeros((len(fan.radials), len(steps), self.quantities), np.float32)
+        first = max(steps.start, 1)
+
+        def fill(start: int) -> None:
+            part = slice(start, start + self.radials_at_once)
+            stop = steps.stop if ends is None else int(ends[part].max())
+            some = replace(fan, radials=fan.radials[part], steps=stop - 1, skipped=first - 1)
+            values[part, first - steps.start : stop - steps.start] = self.solve(some).swapaxes(0, 1)
+
+        list(run(fill, range(0, len(fan.radials), self.radials_at_once)))
+        return _Traced(fan.radials, steps, values)
+
+    def extended(self, old: _Traced | None, fan: Fan, steps: range) -> _Traced:
+        """A kept table with the radials that it lacks, or a new one if it is too short."""
+        is_alike = old and old.values.shape[2] == self.quantities
+        if not (old and is_alike and {steps[0], steps[-1]} <= {*old.steps}):
+            extra = int(_EXTRA_M / fan.step_m)
+            return self.tabulate(fan, range(max(steps.start - extra, 0), steps.stop + extra))
+        if not len(lacking := np.setdiff1d(fan.radials, old.radials)):
+            return old
+        new = self.tabulate(replace(fan, radials=lacking), old.steps)
+        radials, order = np.unique(np.append(old.radials, lacking), return_index=True)
+        return _Traced(radials, old.steps, np.concatenate([old.values, new.values])[order])
+
+
+@dataclass(frozen=True)
 class Paths:
     """The geodesics from a transmitter to some points."""
 
@@ -106,6 +143,7 @@ def trace(
     blurs_m: Sequence[float] = (BLUR_M,),
     least_step_m: float = _MIN_STEP_M,
     most_steps: int = _MAX_STEPS,
+    radials_at_once: int = _RADIALS_AT_ONCE,
     kept: Traces | None = None,
 ) -> np.ndarray:
     """What `solve` gives along radials, blurred across them, as (points, quantities, blurs).
@@ -115,7 +153,7 @@ def trace(
     are `kept` from an earlier call with the same `solve` are not solved again.
     """
     range_m, bearing_deg = paths.range_m, paths.bearing_deg
-    run = map_for(len(range_m))
+    run, solver = map_for(len(range_m)), _Solver(solve, quantities, radials_at_once)
     values = np.zeros((len(range_m), quantities, len(blurs_m)), np.float32)
     length_m, covered = _FIRST_FAN_M, np.zeros(len(range_m))
     while (covered < 1).any():
@@ -140,10 +178,10 @@ def trace(
                 nearest = np.searchsorted(radials, np.rint(position))
                 np.maximum.at(ends, nearest, (range_m[near] / step_m).astype(int) + 3)
                 ends = ndimage.maximum_filter1d(ends, 2 * reach + 1)
-                table = _tabulate(fan, steps, solve, quantities, ends, run)
+                table = solver.tabulate(fan, steps, ends, run)
             else:
                 key = solve.__module__, length_m, apart_rad
-                table = kept[key] = _extended(kept.get(key), fan, steps, solve, quantities)
+                table = kept[key] = solver.extended(kept.get(key), fan, steps)
             count = min(1 + len(near) * (quantities + 4 * reach) // _VALUES_AT_ONCE, len(near))
             points = (np.array_split(x, count) for x in (range_m[near], position, widths))
             blurred = run(partial(_blur, fan, table), zip(*points, strict=True))
@@ -178,43 +216,6 @@ def path_box(transmitter: Position, lat: np.ndarray, lon: np.ndarray) -> Box:
     """A window that holds every path from the transmitter to the points, and its surroundings."""
     longest_m = range_and_bearing(*transmitter, lat, lon)[0].max()
     return Box.around(*path_points(transmitter, lat, lon, 12), 15_000 + 0.02 * longest_m)
-
-
-def _tabulate(
-    fan: Fan,
-    steps: range,
-    solve: Callable[[Fan], np.ndarray],
-    quantities: int,
-    ends: np.ndarray | None = None,
-    run: Run = map,
-) -> _Traced:
-    """Solve a fan in parts. `ends` is the step before which each radial may stop."""
-    values = np.zeros((len(fan.radials), len(steps), quantities), np.float32)
-    first = max(steps.start, 1)
-
-    def fill(start: int) -> None:
-        part = slice(start, start + _RADIALS_AT_ONCE)
-        stop = steps.stop if ends is None else int(ends[part].max())
-        solved = solve(replace(fan, radials=fan.radials[part], steps=stop - 1, skipped=first - 1))
-        values[part, first - steps.start : stop - steps.start] = solved.swapaxes(0, 1)
-
-    list(run(fill, range(0, len(fan.radials), _RADIALS_AT_ONCE)))
-    return _Traced(fan.radials, steps, values)
-
-
-def _extended(
-    old: _Traced | None, fan: Fan, steps: range, solve: Callable[[Fan], np.ndarray], quantities: int
-) -> _Traced:
-    """A kept table with the radials that it lacks, or a new one if it is too short."""
-    if not old or old.values.shape[2] != quantities or not {steps[0], steps[-1]} <= {*old.steps}:
-        extra = int(_EXTRA_M / fan.step_m)
-        steps = range(max(steps.start - extra, 0), steps.stop + extra)
-        return _tabulate(fan, steps, solve, quantities)
-    if not len(lacking := np.setdiff1d(fan.radials, old.radials)):
-        return old
-    new = _tabulate(replace(fan, radials=lacking), old.steps, solve, quantities)
-    radials, order = np.unique(np.append(old.radials, lacking), return_index=True)
-    return _Traced(radials, old.steps, np.concatenate([old.values, new.values])[order])
 
 
 def _blur(fan: Fan, table: _Traced, points: tuple[np.ndarray, ...]) -> np.ndarray:

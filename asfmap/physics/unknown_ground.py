@@ -1,7 +1,6 @@
 """What the ground-wave model may get wrong, since nobody knows the ground patch by patch."""
 
 import threading
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -58,7 +57,7 @@ def random_ground_changes_us(
     # A slanted lattice, so that no two shifts are close.
     east_shift, north_shift = np.outer([1, 3], np.arange(shifts)) * _CELLS * _PATTERNS // _MOST_RUNS
 
-    def solve_few(fan: Fan) -> np.ndarray:
+    def solve(fan: Fan) -> np.ndarray:
         weights, range_m = _weights_us(fan, conductivity(*fan.places()))
         bearing = fan.radials[:, None] * fan.apart_rad
         east, north = (
@@ -68,10 +67,6 @@ def random_ground_changes_us(
         sources = patterns.take(east * _CELLS + north, axis=0)
         return (weights @ sources.reshape(len(bearing), len(range_m), runs)).swapaxes(0, 1)
 
-    def solve(fan: Fan) -> np.ndarray:
-        parts = np.array_split(fan.radials, -(-len(fan.radials) // _RADIALS_AT_ONCE))
-        return np.hstack([solve_few(replace(fan, radials=part)) for part in parts])
-
     changes_us = trace(
         paths,
         solve,
@@ -79,6 +74,7 @@ def random_ground_changes_us(
         blurs_m=(blur_m,),
         least_step_m=_LEAST_PATCH_STEP_M,
         most_steps=_MOST_STEPS,
+        radials_at_once=_RADIALS_AT_ONCE,
         kept=kept,
     )
     return _strongest_modes(changes_us[..., 0])

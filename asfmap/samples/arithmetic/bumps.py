@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from asfmap.parallel import map_for
 from asfmap.samples.arithmetic.navigation import path_m
 from asfmap.samples.epochs import Epochs, Flag, runs
 from asfmap.units import MAD_TO_SIGMA
@@ -40,10 +41,10 @@ class Bump:
 
 def find_bumps(epochs: Epochs) -> list[Bump]:
     """The bumps of every track."""
-    bumps = []
     measured = epochs.kept | np.isin(epochs.flags, _MAY_BE_REAL)
-    for track in runs(epochs.track):
-        rows = track.start + np.flatnonzero(measured[track].any(axis=1))
+
+    def search(track: slice) -> list[Bump]:
+        bumps, rows = [], track.start + np.flatnonzero(measured[track].any(axis=1))
         sailed_m = path_m(epochs.lat[rows], epochs.lon[rows])
         for run in runs(np.cumsum(np.diff(sailed_m, prepend=0) > _GAP_M)):
             if (
@@ -52,7 +53,9 @@ def find_bumps(epochs: Epochs) -> list[Bump]:
             ):
                 values_us = np.where(measured[rows[run]], epochs.asf_us[rows[run]], np.nan)
                 bumps += _along(epochs, rows[run], sailed_m[run] - sailed_m[run.start], values_us)
-    return bumps
+        return bumps
+
+    return [bump for each in map_for(len(epochs))(search, runs(epochs.track)) for bump in each]
 
 
 def _along(
