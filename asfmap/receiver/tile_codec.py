@@ -43,6 +43,16 @@ def encode_tile(state: np.ndarray, sigma_class: np.ndarray, asf_steps: np.ndarra
     return _pack(np.concatenate(planes, axis=1))
 
 
+def tile_sizes(state: np.ndarray, sigma_class: np.ndarray, asf_steps: np.ndarray) -> np.ndarray:
+    """The bytes that `encode_tile` gives for one plane of states, with stacks of the other two."""
+    present = state != ABSENT
+    bits = np.full(len(asf_steps), _state_bits(state.astype(np.int8).tobytes(), state.shape[1]))
+    if present.any():
+        both = _plane_bits(np.concatenate([sigma_class, asf_steps]), present)
+        bits += both.reshape(2, -1).sum(axis=0)
+    return (bits + 7) // 8
+
+
 def decode_tile(data: bytes, shape: tuple[int, ...], max_steps: int) -> np.ndarray:
     """Unpack what `encode_tile` wrote, as an array of (3, rows, columns)."""
     reader = _BitReader(data)
@@ -84,12 +94,19 @@ def _neighbours(members: bytes, columns: int) -> np.ndarray:
     return np.stack([np.where(south > 0, south, previous), west * planar, south_west * planar])
 
 
+def _folded_residuals(planes: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """What the prediction misses in a plane, or in each of a stack, as numbers from zero up."""
+    neighbours = _neighbours(members.tobytes(), members.shape[1])
+    values = np.zeros((*planes.shape[:-2], neighbours.shape[1] + 1), np.int64)
+    values[..., 1:] = planes[..., members]
+    a, b, c = (values.take(places, axis=-1) for places in neighbours)
+    residuals = values[..., 1:] - (a + b - c)
+    return 2 * np.abs(residuals) - (residuals > 0)
+
+
 def _plane_fields(plane: np.ndarray, members: np.ndarray) -> Fields:
     """The shorter of a plane's two forms: every residual, or runs of zeros and the rest."""
-    values = np.concatenate([[0], plane[members]]).astype(np.int64)
-    a, b, c = values[_neighbours(members.tobytes(), members.shape[1])]
-    residuals = values[1:] - (a + b - c)
-    folded = np.where(residuals > 0, 2 * residuals - 1, -2 * residuals)
+    folded = _folded_residuals(plane, members)
     order, numbers = _best_code(folded)
     dense = np.concatenate([[[0, order], [1, _ORDER_BITS]], numbers], axis=1)
 
@@ -103,15 +120,50 @@ def _plane_fields(plane: np.ndarray, members: np.ndarray) -> Fields:
     return sparse if sparse[1].sum() < dense[1].sum() else dense
 
 
+@lru_cache(maxsize=64)  # the transmitters of a map have the same states, as a rule
+def _state_bits(states: bytes, columns: int) -> int:
+    plane = np.frombuffer(states, np.int8).reshape(1, -1, columns)
+    return int(_plane_bits(plane, np.ones(plane.shape[1:], bool))[0])
+
+
+def _plane_bits(planes: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """The bits that `_plane_fields` gives for each plane of a stack."""
+    folded = _folded_residuals(planes, members)
+    count, length = folded.shape
+    # A run of zeros ends at a residual that is not zero, or at the end of its plane.
+    ends = np.flatnonzero(np.column_stack([folded > 0, folded[:, -1] == 0]))
+    plane, place = np.divmod(ends, length + 1)
+    runs = np.minimum(np.diff(ends, prepend=-1) - 1, place)
+    inside = place < length
+    lists = [np.arange(count).repeat(length), count + plane, 2 * count + plane[inside]]
+    numbers = [folded.ravel(), runs, folded[folded > 0] - 1]
+    bits = _least_bits(np.concatenate(lists), np.concatenate(numbers), 3 * count)
+    dense, of_runs, of_rest = bits.reshape(3, count)
+    return 1 + _ORDER_BITS + np.minimum(dense, _ORDER_BITS + of_runs + of_rest)
+
+
+def _least_bits(lists: np.ndarray, numbers: np.ndarray, count: int) -> np.ndarray:
+    """The bits of each of `count` lists in its best order. `lists` says which has each number."""
+    distinct = np.unique(numbers)
+    pairs = lists * len(distinct) + np.searchsorted(distinct, numbers)
+    times = np.bincount(pairs, minlength=count * len(distinct)).reshape(count, -1)
+    return (times.astype(float) @ _codes(distinct)[1].T.astype(float)).min(axis=1).astype(int)
+
+
 def _best_code(numbers: np.ndarray) -> tuple[int, Fields]:
     """The lowest order that gives the fewest bits, and the numbers coded in it."""
+    excess, widths = _codes(numbers)
+    order = int(widths.sum(axis=1).argmin())
+    return order, np.stack([excess[order] << order | numbers & (2**order - 1), widths[order]])
+
+
+def _codes(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By order and number: the code's value above its low bits, and its whole width."""
     orders = np.arange(min(int(numbers.max(initial=0)).bit_length() + 1, 2**_ORDER_BITS))
     quotients = numbers >> orders[:, None]
     excess = np.maximum(quotients - (_UNARY - 1), 1)
     extra_bits = np.frexp(excess)[1] - 1
-    widths = np.minimum(quotients, _UNARY) + 1 + 2 * extra_bits + orders[:, None]
-    order = int(widths.sum(axis=1).argmin())
-    return order, np.stack([excess[order] << order | numbers & (2**order - 1), widths[order]])
+    return excess, np.minimum(quotients, _UNARY) + 1 + 2 * extra_bits + orders[:, None]
 
 
 def _pack(fields: Fields) -> bytes:
