@@ -108,7 +108,7 @@ def export(
         day = last_valid_date(valid_until, dataset.attrs["date"], "--valid-until")
         dataset = dataset.assign_attrs(valid_until=day)
 
-    margin_m = step_ps = None
+    margin_m = step_ps = data = None
     given = (("--spacing", spacing_m), ("--step-ns", step_ns))
     with running([option for option, value in given if value]):
         if spacing_m and not is_table and not has_spacing(grid_of(dataset), spacing_m):
@@ -123,10 +123,11 @@ def export(
                 dataset, max_bytes, spacing_m=spacing_m, step_ns=step_ns, version=format
             )
             exported, step_ns, margin_m = choice.dataset, choice.step_ns, choice.margin_m
+            data = choice.data
     if is_table:
         _write_table(exported, path)
     else:
-        step_ps, data = step_in_ps(step_ns), encode_map(exported, step_ns, format)
+        step_ps, data = step_in_ps(step_ns), data or encode_map(exported, step_ns, format)
         with replacing(path) as scratch:
             scratch.write_bytes(data)
 

@@ -1,5 +1,8 @@
 """What fitting another grid adds to one transmitter's sigma."""
 
+from bisect import bisect
+from functools import cache
+
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
@@ -9,6 +12,7 @@ from asfmap.maps.loss import MARGIN_WEIGHT
 from asfmap.maps.quadrature import Quadrature
 
 _SIGMA_ROUNDS = 6  # the nodes' sigmas change by a few percent after this many
+_SCALES = np.linspace(0.8, 1.25, 19).tolist()  # of sigma; the coverage is linear between them
 _TINY = 1e-30  # keeps a division by no weight, or by a sigma of zero, finite
 
 
@@ -34,8 +38,7 @@ def coarse_sigma_us(
     # Off the map the old surface counts as zero, so the error there is the new surface itself.
     variance[row, column] = _variance_off_map(asf_us, sigma_us, places, error_us[row, column])
     # The nodes serve surveyed water first, but sigma must hold in the rest of their cells too.
-    area = np.outer(mesh.rows.weight, mesh.columns.weight)
-    mapped_area = area * covered * np.where(on_map, 1, MARGIN_WEIGHT)
+    mapped_area = mesh.area * covered * np.where(on_map, 1, MARGIN_WEIGHT)
     new_sigma_us = _fit_sigma(mesh, np.where(covered, variance, 0), mapped_area)
 
     sailed = on_map & (mesh.from_old(surveyed) >= 0.5)
@@ -80,8 +83,14 @@ def _coverage_scale(
     What a grid loses is not Gaussian: the tails are light on a smooth field, and heavy by a coast.
     """
     some = np.linspace(0, len(weight) - 1, min(len(weight), 5000)).astype(int)
-    scales = np.linspace(0.8, 1.25, 19)
-    bound_us, spread_us = 1.96 * scales[:, None] * new_sigma_us[some], old_sigma_us[some] + _TINY
-    low, high = ((sign * bound_us - loss_us[some]) / spread_us for sign in (-1, 1))
-    coverage = np.average(ndtr(high) - ndtr(low), axis=1, weights=weight[some])
-    return float(np.interp(0.95, coverage, scales))
+    loss_us, spread_us, weight = loss_us[some], old_sigma_us[some] + _TINY, weight[some]
+    bounds_us = 1.96 * new_sigma_us[some] * [[-1], [1]]
+
+    @cache
+    def coverage(scale: float) -> float:
+        low, high = ndtr((scale * bounds_us - loss_us) / spread_us)
+        return float(np.sum(weight * (high - low)) / weight.sum())
+
+    above = bisect(_SCALES, 0.95, 1, len(_SCALES) - 1, key=coverage)
+    around = _SCALES[above - 1 : above + 1]
+    return float(np.interp(0.95, [coverage(scale) for scale in around], around))

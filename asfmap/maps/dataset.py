@@ -3,6 +3,8 @@
 import datetime
 import hashlib
 import math
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,17 @@ MICROSECONDS = "microsecond"
 UNDATED = "1970-01-01"  # today's date would make the same input give other bytes tomorrow
 FIX_TRANSMITTERS = 3  # a position and a clock need this many
 _DIMS = ("transmitter", "lat", "lon")
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """A map's grid and arrays. A search makes many, and a Dataset is slow to build and to read."""
+
+    grid: Grid
+    asf_us: np.ndarray  # (transmitter, row, column), like the next two
+    sigma_us: np.ndarray
+    surveyed: np.ndarray
+    common_sigma_us: np.ndarray | None = None  # (row, column)
 
 
 def new_map(
@@ -59,7 +72,7 @@ def new_map(
                 np.asarray(surveyed, bool) & np.isfinite(asf_us),
                 {"long_name": "node is in surveyed water", "grid_mapping": "crs", **flags},
             ),
-            "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf()),
+            "crs": ((), np.int32(0), _crs_attributes()),
             **_transmitter_variables(basis),
         },
         coords={
@@ -125,16 +138,30 @@ def last_valid_date(given: str | datetime.date, map_date: str, name: str) -> str
 
 def grid_of(dataset: xr.Dataset) -> Grid:
     """The grid of a map."""
-    lat, lon = dataset["lat"].values, dataset["lon"].values
+    return grid_along(dataset.variables["lat"].values, dataset.variables["lon"].values)
+
+
+def grid_along(lat: np.ndarray, lon: np.ndarray) -> Grid:
+    """The grid that has these axes."""
     lat_step, lon_step = (float(axis[-1] - axis[0]) / (len(axis) - 1) for axis in (lat, lon))
     return Grid(float(lat[0]), float(lon[0]), lat_step, lon_step, len(lat), len(lon))
+
+
+def nodes_of(dataset: xr.Dataset) -> Nodes:
+    """The nodes of a map. They share its arrays."""
+    asf_us, sigma_us, surveyed = (
+        dataset.variables[name].values for name in ("asf", "sigma", "surveyed")
+    )
+    common_us = dataset.variables["common_sigma"].values if "common_sigma" in dataset else None
+    return Nodes(grid_of(dataset), asf_us, sigma_us, surveyed, common_us)
 
 
 def basis_of(dataset: xr.Dataset) -> Basis:
     """The seawater model, transmitters and reference station that a map was made with."""
 
     def column(name: str) -> list[Any]:
-        return [None if math.isnan(value) else value for value in dataset[name].values.tolist()]
+        values = dataset.variables[name].values.tolist()
+        return [None if math.isnan(value) else value for value in values]
 
     ids = [str(value) for value in dataset["transmitter"].values]
     transmitters = tuple(
@@ -173,6 +200,11 @@ def water_nodes(dataset: xr.Dataset, land: np.ndarray) -> np.ndarray:
     """True at the nodes that have a value and are not on the polygons of land."""
     on_land = LandMask(land, box_of(dataset))(*grid_of(dataset).mesh())
     return np.isfinite(dataset["asf"].values).any(axis=0) & ~on_land
+
+
+@cache
+def _crs_attributes() -> dict[str, Any]:
+    return CRS.from_epsg(4326).to_cf()
 
 
 def _axis(standard_name: str, units: str, axis: str) -> dict[str, str]:

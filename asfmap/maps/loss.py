@@ -1,13 +1,16 @@
 """What a coarser or rounded map loses against the map that it was made from."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from asfmap.grid.nodes import Grid, Interpolator
-from asfmap.maps.dataset import grid_of
+from asfmap.maps.dataset import Nodes, nodes_of
 from asfmap.maps.sigma import Sigma
+from asfmap.parallel import computed_once
 
 # The weight of unsurveyed water against surveyed. It is small, so that the margin shapes only the
 # nodes that surveyed water leaves free. Chosen on simulated surveys.
@@ -17,17 +20,18 @@ _NEAR = 5  # nodes across; surveyed water reaches two nodes from a track
 _POINTS = 5000  # a transmitter; an RMS from this many is good to about 2%
 # Multiples of 1/p and 1/p², with p the plastic number, fill a square evenly and never repeat.
 _STRIDES = 1.324717957244746 ** np.array([[-1.0], [-2.0]])
+_WITHIN_CELL = _STRIDES * np.arange(_POINTS) % 1
 
 
-def round_to_steps(asf_us: np.ndarray, step_ps: int) -> np.ndarray:
+def round_to_steps(asf_us: np.ndarray, step_ps: int | np.ndarray) -> np.ndarray:
     """The nearest whole number of steps; NaN stays NaN."""
     return np.rint(asf_us.astype(float) * 1e6 / step_ps)
 
 
-def water_to_keep(dataset: xr.Dataset) -> np.ndarray:
+def water_to_keep(nodes: Nodes) -> np.ndarray:
     """The surveyed nodes by transmitter, or every node of a map that has no survey."""
-    present = np.isfinite(dataset["asf"].values)
-    surveyed = dataset["surveyed"].values.astype(bool) & present
+    present = np.isfinite(nodes.asf_us)
+    surveyed = nodes.surveyed.astype(bool) & present
     return surveyed if surveyed.any() else present
 
 
@@ -50,62 +54,86 @@ def sailing_weight(sigma_us: np.ndarray, surveyed: np.ndarray) -> np.ndarray:
     return weight
 
 
+class _Points:
+    """Fixed points over the water that some transmitters share, and the map's values there."""
+
+    def __init__(self, nodes: Nodes, layers: list[int], water: np.ndarray) -> None:
+        grid, self.layers, self._water = nodes.grid, layers, water
+        nearest = self.nearest_nodes()
+        origin, step = [[grid.south], [grid.west]], [[grid.lat_step], [grid.lon_step]]
+        spread = origin + step * (nearest + _WITHIN_CELL - 0.5)
+        on_map = np.isfinite(grid.interpolate(nodes.asf_us[layers[0]], *spread))
+        self.lat, self.lon = np.where(on_map, spread, origin + step * nearest)
+        interpolate = Interpolator(grid, self.lat, self.lon)
+        self.asf_us = np.array([interpolate(nodes.asf_us[layer]) for layer in layers])
+
+    def nearest_nodes(self) -> np.ndarray:
+        """The row and the column of each point's node."""
+        places = np.argwhere(self._water)
+        return places[np.arange(_POINTS) * len(places) // _POINTS].T
+
+
 class ErrorMeasure:
     """A map's own values at fixed points spread over its surveyed water."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        grid = grid_of(dataset)
-        self._points: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
-        self._grid: Grid | None = None
-        self._interpolators: dict[int, Interpolator] = {}
-        self._weights, sigmas_us, own_sigmas_us = [], [], []
-        own_us = Sigma.of(dataset).own_us
-        for layer, water in enumerate(water_to_keep(dataset)):
-            if not water.any():
-                continue
-            nodes = np.argwhere(water)
-            nodes = nodes[np.arange(_POINTS) * len(nodes) // _POINTS].T
-            origin, step = [[grid.south], [grid.west]], [[grid.lat_step], [grid.lon_step]]
-            spread = origin + step * (nodes + _STRIDES * np.arange(_POINTS) % 1 - 0.5)
-            asf_us, sigma_us, surveyed = (
-                dataset[name].values[layer] for name in ("asf", "sigma", "surveyed")
-            )
-            on_map = np.isfinite(grid.interpolate(asf_us, *spread))
-            lat, lon = np.where(on_map, spread, origin + step * nodes)
-            self._points[layer] = lat, lon, grid.interpolate(asf_us, lat, lon)
-            self._weights.append(sailing_weight(own_us[layer], surveyed)[*nodes])
-            sigmas_us.append(grid.interpolate(sigma_us, lat, lon))
-            own_sigmas_us.append(grid.interpolate(own_us[layer], lat, lon))
+        self._nodes = nodes = nodes_of(dataset)
+        water = water_to_keep(nodes)
+        alike: dict[bytes, list[int]] = {}
+        for layer in np.flatnonzero(water.any(axis=(1, 2))).tolist():
+            masks = np.packbits([water[layer], np.isfinite(nodes.asf_us[layer])])
+            alike.setdefault(masks.tobytes(), []).append(layer)
+        self._points = [_Points(nodes, layers, water[layers[0]]) for layers in alike.values()]
+        own_us, sigmas_us, own_sigmas_us = Sigma.at(nodes).own_us, [], []
+        for points in self._points:
+            interpolate = Interpolator(nodes.grid, points.lat, points.lon)
+            sigmas_us += [interpolate(nodes.sigma_us[layer]) for layer in points.layers]
+            own_sigmas_us += [interpolate(own_us[layer]) for layer in points.layers]
         self.sigma_ns = _rms_ns(sigmas_us)
         # The part that moves a fix. A median, since the peak at one bridge would rule an RMS.
         self.own_sigma_ns = _rms_ns([np.median(own_sigmas_us, axis=1)])
 
     def loss_ns(self, other: xr.Dataset, step_ps: int | None = None) -> float:
         """The RMS difference of another map's lookups, once its ASF is rounded to a step."""
-        grid, asf_us = grid_of(other), other["asf"].values
-        if step_ps:
-            asf_us = round_to_steps(asf_us, step_ps) * step_ps / 1e6
-        if grid != self._grid:  # a search tries many steps on one grid
-            self._grid = grid
-            self._interpolators = {
-                layer: Interpolator(grid, lat, lon) for layer, (lat, lon, _) in self._points.items()
-            }
-        errors_us = [
-            self._interpolators[layer](asf_us[layer]) - own_us
-            for layer, (_, _, own_us) in self._points.items()
-        ]
-        return _rms_ns(errors_us)
+        return self.losses_ns(nodes_of(other), [step_ps])[0]
+
+    def losses_ns(self, other: Nodes, steps_ps: Sequence[int | None]) -> list[float]:
+        """`loss_ns` at each of some steps."""
+        squares_us2 = []
+        for points in self._points:
+            design = other.grid.design_matrix(points.lat, points.lon)
+            off_grid = np.diff(design.indptr) == 0
+            for layer, own_us in zip(points.layers, points.asf_us, strict=True):
+                asf_us = other.asf_us[layer].ravel()
+                rounded_us = [
+                    round_to_steps(asf_us, ps) * ps / 1e6 if ps else asf_us for ps in steps_ps
+                ]
+                errors_us = design @ np.column_stack(rounded_us)
+                errors_us -= np.where(off_grid, np.nan, own_us)[:, None]
+                squares_us2.append(np.einsum("ps,ps->s", errors_us, errors_us) / _POINTS)
+        return (1000 * np.sqrt(np.mean(squares_us2, axis=0))).tolist()
 
     def least_loss_ns(self, grid: Grid) -> float:
         """What the best node values on a small grid would lose, weighted to where ships sail."""
         errors_us = []
-        for (lat, lon, own_us), weight in zip(self._points.values(), self._weights, strict=True):
-            design = sparse.diags_array(np.sqrt(weight)) @ grid.design_matrix(lat, lon)
-            target_us = np.sqrt(weight) * own_us
-            ridge = 1e-9 * sparse.eye_array(design.shape[1])  # for nodes with no point near
-            nodes_us = spsolve((design.T @ design + ridge).tocsc(), design.T @ target_us)
-            errors_us.append(design @ nodes_us - target_us)
+        for points in self._points:
+            unweighted = grid.design_matrix(points.lat, points.lon)
+            for layer, own_us in zip(points.layers, points.asf_us, strict=True):
+                root = np.sqrt(self._weights[layer])
+                design, target_us = sparse.diags_array(root) @ unweighted, root * own_us
+                ridge = 1e-9 * sparse.eye_array(design.shape[1])  # for nodes with no point near
+                nodes_us = spsolve((design.T @ design + ridge).tocsc(), design.T @ target_us)
+                errors_us.append(design @ nodes_us - target_us)
         return _rms_ns(errors_us)
+
+    @computed_once
+    def _weights(self) -> dict[int, np.ndarray]:
+        own_us, surveyed = Sigma.at(self._nodes).own_us, self._nodes.surveyed
+        return {
+            layer: sailing_weight(own_us[layer], surveyed[layer])[*points.nearest_nodes()]
+            for points in self._points
+            for layer in points.layers
+        }
 
 
 def _rms_ns(values_us: list[np.ndarray]) -> float:

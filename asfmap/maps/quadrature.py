@@ -20,10 +20,21 @@ class AxisPoints:
     new: sparse.csr_array
 
     @computed_once
-    def overlaps(self) -> dict[int, sparse.csr_array]:
-        """By shift: at each point, a new node's weight times that of the node so far on."""
-        count = self.new.shape[1]
-        return {k: self.new * (self.new @ sparse.eye_array(count, k=-k)) for k in (-1, 0, 1)}
+    def to_new(self) -> sparse.csc_array:
+        """From the points to the new nodes."""
+        return self.new.T
+
+    @computed_once
+    def overlaps(self) -> dict[int, sparse.csc_array]:
+        """By shift: `to_new`, with each node's weight times that of the node so far on."""
+        weight, node, starts = self.new.data, self.new.indices, self.new.indptr
+        point = np.repeat(np.arange(len(self.place)), np.diff(starts))
+        pairs = weight[:-1] * weight[1:] * (point[:-1] == point[1:])
+        products = {-1: np.append(0, pairs), 0: weight**2, 1: np.append(pairs, 0)}
+        return {
+            shift: sparse.csc_array((product, node, starts), shape=self.to_new.shape)
+            for shift, product in products.items()
+        }
 
 
 def along_axis(old_count: int, new_places: np.ndarray, exact: bool) -> AxisPoints:
@@ -50,10 +61,16 @@ def _linear(nodes: np.ndarray, points: np.ndarray) -> sparse.csr_array:
     inside = np.flatnonzero((points >= nodes[0]) & (points <= nodes[-1]))
     left = np.minimum(np.searchsorted(nodes, points[inside], side="right") - 1, len(nodes) - 2)
     part = (points[inside] - nodes[left]) / np.diff(nodes)[left]
-    entries = np.r_[1 - part, part], (np.r_[inside, inside], np.r_[left, left + 1])
-    matrix = sparse.csr_array(entries, shape=(len(points), len(nodes)))
-    matrix.eliminate_zeros()
-    return matrix
+    weight, node = np.column_stack([1 - part, part]), np.column_stack([left, left + 1])
+    used, starts = weight != 0, np.zeros(len(points) + 1, int)
+    starts[inside + 1] = used.sum(axis=1)
+    entries = weight[used], node[used], starts.cumsum()
+    return sparse.csr_array(entries, shape=(len(points), len(nodes)))
+
+
+def _along_both(rows: sparse.sparray, values: np.ndarray, columns: sparse.sparray) -> np.ndarray:
+    """`rows @ values @ columns.T`. To transpose a small sparse matrix costs more than to use it."""
+    return (columns @ (rows @ values).T).T
 
 
 @dataclass(frozen=True)
@@ -63,24 +80,37 @@ class Quadrature:
     rows: AxisPoints
     columns: AxisPoints
 
+    @property
+    def area(self) -> np.ndarray:
+        return np.outer(self.rows.weight, self.columns.weight)
+
+    @property
+    def on_old(self) -> np.ndarray:
+        """Whether each point is on the old grid."""
+        return np.outer(*(np.diff(axis.old.indptr) > 0 for axis in (self.rows, self.columns)))
+
+    @property
+    def on_new(self) -> np.ndarray:
+        return np.outer(*(np.diff(axis.new.indptr) > 0 for axis in (self.rows, self.columns)))
+
     def from_old(self, nodes: np.ndarray) -> np.ndarray:
-        return self.rows.old @ nodes.astype(float) @ self.columns.old.T
+        return _along_both(self.rows.old, nodes.astype(float), self.columns.old)
 
     def from_new(self, nodes: np.ndarray) -> np.ndarray:
-        return self.rows.new @ nodes @ self.columns.new.T
+        return _along_both(self.rows.new, nodes, self.columns.new)
 
     def gather(self, values: np.ndarray) -> np.ndarray:
         """Sum values at the points onto the new nodes, by the nodes' interpolation weights."""
-        return self.rows.new.T @ values @ self.columns.new
+        return _along_both(self.rows.to_new, values, self.columns.to_new)
 
-    def normal_matrix(self, weight: np.ndarray) -> sparse.csr_array:
-        """BᵀWB for the new nodes, built an axis at a time because B itself would be huge."""
-        width = self.columns.new.shape[1]
-        size = self.rows.new.shape[1] * width
-        diagonals: dict[int, np.ndarray] = {}
-        for north, east in ((0, 0), (0, 1), (1, -1), (1, 0), (1, 1)):
-            band = self.rows.overlaps[north].T @ weight @ self.columns.overlaps[east]
-            offset = north * width + east
-            for side in {offset, -offset}:  # in a grid two nodes wide, two bands share a diagonal
-                diagonals[side] = diagonals.get(side, 0) + band.ravel()[: size - offset]
-        return sparse.diags_array(list(diagonals.values()), offsets=list(diagonals), format="csr")
+    def normal_bands(self, weight: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
+        """BᵀWB for the new nodes, built an axis at a time because B itself would be huge.
+
+        A band holds the entry between each node and the one so many rows and columns on.
+        """
+        return {
+            (north, east): _along_both(
+                self.rows.overlaps[north], weight, self.columns.overlaps[east]
+            )
+            for north, east in ((0, 0), (0, 1), (1, -1), (1, 0), (1, 1))
+        }

@@ -18,7 +18,7 @@ from asfmap.basis import Basis
 from asfmap.grid.groundwave_drift import SCALE_SIGMA
 from asfmap.grid.nodes import Grid
 from asfmap.grid.sharpen import coarseness_variance
-from asfmap.maps.dataset import MICROSECONDS, basis_of, grid_of, new_map
+from asfmap.maps.dataset import MICROSECONDS, Nodes, basis_of, grid_of, new_map, nodes_of
 from asfmap.maps.peaks import points_in, raise_sigma
 from asfmap.physics.geodesy import LocalPlane, squares
 from asfmap.units import TOA_RESOLUTION_US
@@ -50,36 +50,54 @@ class Sigma:
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> Self:
-        total_us = dataset["sigma"].values.astype(float)
-        if "common_sigma" not in dataset:
+        return cls.at(nodes_of(dataset))
+
+    @classmethod
+    def at(cls, nodes: Nodes) -> Self:
+        total_us = nodes.sigma_us.astype(float)
+        if nodes.common_sigma_us is None:
             return cls(total_us)
-        common_us = dataset["common_sigma"].values.astype(float)
+        common_us = nodes.common_sigma_us.astype(float)
         return cls(np.sqrt((total_us**2 - common_us**2).clip(0)), common_us)
 
     @property
     def total_us(self) -> np.ndarray:
         return self.own_us if self.common_us is None else np.hypot(self.own_us, self.common_us)
 
+    def stored_at(self, nodes: Nodes) -> Nodes:
+        """The same nodes, with this sigma as a map holds it."""
+        common_us = None
+        if self.common_us is not None:
+            present = np.isfinite(self.own_us).any(axis=0)
+            common_us = np.where(present, self.common_us, np.nan).astype(np.float32)
+        return replace(nodes, sigma_us=self.total_us.astype(np.float32), common_sigma_us=common_us)
+
     def stored_in(self, dataset: xr.Dataset) -> xr.Dataset:
         """A map of the same nodes, with this sigma."""
-        dataset = dataset.assign(sigma=dataset["sigma"].copy(data=self.total_us.astype(np.float32)))
-        if self.common_us is None:
+        nodes = self.stored_at(nodes_of(dataset))
+        dataset = dataset.assign(sigma=dataset.variables["sigma"].copy(data=nodes.sigma_us))
+        if nodes.common_sigma_us is None:
             return dataset
-        present = np.isfinite(self.own_us).any(axis=0)
-        common_us = np.where(present, self.common_us, np.nan).astype(np.float32)
         attrs = {
             "long_name": "part of sigma that all transmitters share",
             "units": MICROSECONDS,
             "grid_mapping": "crs",
         }
-        return dataset.assign(common_sigma=(("lat", "lon"), common_us, attrs))
+        return dataset.assign(common_sigma=(("lat", "lon"), nodes.common_sigma_us, attrs))
 
 
 def map_with(
     grid: Grid, basis: Basis, asf_us: np.ndarray, sigma: Sigma, surveyed: np.ndarray, **attrs: Any
 ) -> xr.Dataset:
     """`new_map`, with both halves of sigma."""
-    return sigma.stored_in(new_map(grid, basis, asf_us, sigma.own_us, surveyed, **attrs))
+    dataset = new_map(grid, basis, asf_us, sigma.own_us, surveyed, **attrs)
+    return dataset if sigma.common_us is None else sigma.stored_in(dataset)
+
+
+def nodes_with(grid: Grid, asf_us: np.ndarray, sigma: Sigma, surveyed: np.ndarray) -> Nodes:
+    """The nodes of the map that `map_with` would build."""
+    surveyed = surveyed.astype(bool) & np.isfinite(asf_us)
+    return sigma.stored_at(Nodes(grid, asf_us.astype(np.float32), sigma.own_us, surveyed))
 
 
 def survey_sigma(
@@ -159,14 +177,14 @@ def cover_disturbances(dataset: xr.Dataset, disturbances: Sequence["Disturbance"
     return replace(sigma, own_us=raised_us).stored_in(dataset)
 
 
-def fill_dips(dataset: xr.Dataset) -> xr.Dataset:
+def fill_dips(nodes: Nodes) -> Nodes:
     """The map without the dips of sigma along survey lines, which cost a receiver many bytes.
 
     No sigma is lowered.
     """
-    sigma = Sigma.of(dataset)
+    sigma = Sigma.at(nodes)
     closed_us = ndimage.grey_closing(np.nan_to_num(sigma.own_us), size=(1, 3, 3))
-    return replace(sigma, own_us=np.maximum(closed_us, sigma.own_us)).stored_in(dataset)
+    return replace(sigma, own_us=np.maximum(closed_us, sigma.own_us)).stored_at(nodes)
 
 
 def _root_sum(parts: Parts) -> np.ndarray:

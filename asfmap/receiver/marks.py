@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from asfmap.maps.dataset import Nodes, nodes_of
 from asfmap.maps.sigma import LEAST_MODEL_SIGMA_US, Sigma
 from asfmap.verdict import MODEL_MARK, MODEL_VERDICT, UNFIT_MARK, Verdict, has_mark
 
@@ -25,12 +26,19 @@ def marked(dataset: xr.Dataset) -> xr.Dataset:
     name = str(dataset.attrs["name"])
     if not has_mark(name):
         name = (MODEL_MARK if _is_model(dataset) else UNFIT_MARK) + name
-    sigma = Sigma(np.where(dataset["asf"].isnull(), np.nan, NO_FIX_SIGMA_US))
+    nodes = marked_nodes(nodes_of(dataset))
     return (
-        sigma.stored_in(dataset.drop_vars("common_sigma", errors="ignore"))
-        .assign(surveyed=xr.zeros_like(dataset["surveyed"]))
+        Sigma.at(nodes)
+        .stored_in(dataset.drop_vars("common_sigma", errors="ignore"))
+        .assign(surveyed=dataset["surveyed"].copy(data=nodes.surveyed))
         .assign_attrs(name=name, verdict=_UNFIT)
     )
+
+
+def marked_nodes(nodes: Nodes) -> Nodes:
+    """The nodes of an unfit map: none is surveyed, and sigma is too large for a fix."""
+    sigma = Sigma(np.where(np.isnan(nodes.asf_us), np.nan, NO_FIX_SIGMA_US))
+    return replace(sigma.stored_at(nodes), surveyed=np.zeros_like(nodes.surveyed))
 
 
 def read_verdict(dataset: xr.Dataset, stored: str | None) -> Verdict | None:

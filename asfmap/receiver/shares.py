@@ -1,14 +1,19 @@
 """Sharing a number of bytes among maps, so that the worst of them is as good as it can be."""
 
+import heapq
 import logging
+import math
 from collections.abc import Sequence
 
 from asfmap.errors import Limit, LimitError
 from asfmap.progress import tracked
-from asfmap.receiver.budget import Choice, Offer, fit_budget, offers
+from asfmap.receiver.budget import Choice, Ladder, Offer, Search
 from asfmap.receiver.directory import Member, overhead_bytes
 
 log = logging.getLogger(__name__)
+
+# For each further so many maps, the searches skip one more spacing, and so take no longer in all.
+_MAPS_PER_STRIDE = 64
 
 
 def share_budget(members: Sequence[Member], max_bytes: int) -> list[Choice | None]:
@@ -18,27 +23,45 @@ def share_budget(members: Sequence[Member], max_bytes: int) -> list[Choice | Non
     chosen: list[Choice | None] = [None] * len(members)
     if sum(whole) <= room:
         return chosen
-    searches = (offers(each.dataset, len(each.data), room, each.version) for each in members)
-    ladders = list(tracked(searches, len(members), f"Sharing {max_bytes} bytes among the maps"))
-    if (least := sum(ladder[0].size for ladder in ladders)) > room:
+    searches, least, stride = [], 0, math.ceil(len(members) / _MAPS_PER_STRIDE)
+    for member in tracked(members, len(members), "Finding the smallest file of each map"):
+        searches.append(Search(member.dataset, member.version, stride=stride))
+        least += min(searches[-1].least_bytes(), len(member.data))
+    if least > room:
         raise LimitError(
             f"The surveyed water of these maps does not fit in {max_bytes} bytes. The smallest "
             f"bundle that holds it takes {least + max_bytes - room} bytes.",
             Limit.TOO_FEW_BYTES,
         )
-    reached = climb(ladders, room)
+    reached = _best_offers(searches, whole, room)
     # The remaining bytes go to margins. The smallest map is first; what it leaves goes to the next.
     remaining = room - sum(offer.size for offer in reached)
     wants = [size - offer.size for size, offer in zip(whole, reached, strict=True)]
-    for done, number in enumerate(sorted(range(len(members)), key=wants.__getitem__)):
+    order = sorted(range(len(members)), key=wants.__getitem__)
+    for done, number in enumerate(tracked(order, len(order), "Choosing the margins")):
         size, share = whole[number], reached[number].size + remaining // (len(members) - done)
         if size > share:
-            dataset, version = members[number].dataset, members[number].version
-            log.info("Fitting %s into %d bytes", dataset.attrs["name"], share)
-            choice = fit_budget(dataset, share, known=reached[number], version=version)
+            log.info("Fitting %s into %d bytes", members[number].dataset.attrs["name"], share)
+            choice = searches[number].whole(share) or searches[number].fit(share, reached[number])
             chosen[number], size = choice, len(choice.data)
         remaining -= size - reached[number].size
     return chosen
+
+
+def _best_offers(searches: Sequence[Search], whole: Sequence[int], room: int) -> list[Offer]:
+    """Climb the ladders, and give them wider spacings for as long as those could be chosen."""
+    pairs = tracked(zip(searches, whole, strict=True), len(whole), "Measuring the maps")
+    ladders, spacings = [Ladder(search, size, room) for search, size in pairs], 0
+    while True:
+        reached = climb([ladder.offers for ladder in ladders], room)
+        worst_ns = max((offer.error_ns for offer in reached if not offer.is_near_best), default=0)
+        unfinished = [ladder for ladder in ladders if ladder.may_gain(worst_ns)]
+        if not unfinished:
+            return reached
+        spacings += 1
+        name = f"Sharing the bytes among the maps: spacing no. {spacings}"
+        for ladder in tracked(unfinished, len(unfinished), name):
+            ladder.try_next_spacing()
 
 
 def climb(ladders: Sequence[Sequence[Offer]], room: int) -> list[Offer]:
@@ -46,21 +69,19 @@ def climb(ladders: Sequence[Sequence[Offer]], room: int) -> list[Offer]:
 
     Each ladder's offers rise in size and fall in error. A map that is near its best comes last.
     """
+
+    def turn(number: int, rung: int) -> tuple[bool, float, int]:
+        offer = ladders[number][rung]
+        return offer.is_near_best, -offer.error_ns, -number
+
     rungs = [0] * len(ladders)
     room -= sum(ladder[0].size for ladder in ladders)
-    while True:
-        steps = [
-            (
-                not ladder[rung].is_near_best,
-                ladder[rung].error_ns,
-                number,
-                ladder[rung + 1].size - ladder[rung].size,
-            )
-            for number, (ladder, rung) in enumerate(zip(ladders, rungs, strict=True))
-            if rung + 1 < len(ladder) and ladder[rung + 1].size - ladder[rung].size <= room
-        ]
-        if not steps:
-            return [ladder[rung] for ladder, rung in zip(ladders, rungs, strict=True)]
-        *_, number, cost = max(steps)
-        rungs[number] += 1
-        room -= cost
+    waiting = sorted(turn(number, 0) for number in range(len(ladders)))
+    while waiting:
+        number = -heapq.heappop(waiting)[-1]
+        ladder, rung = ladders[number], rungs[number]
+        if rung + 1 < len(ladder) and (cost := ladder[rung + 1].size - ladder[rung].size) <= room:
+            rungs[number] += 1
+            room -= cost
+            heapq.heappush(waiting, turn(number, rung + 1))
+    return [ladder[rung] for ladder, rung in zip(ladders, rungs, strict=True)]

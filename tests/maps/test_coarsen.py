@@ -3,11 +3,15 @@ import pytest
 from pyproj import Geod
 
 from asfmap.grid.nodes import Grid
-from asfmap.maps.coarsen import coarsen
-from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.maps.coarsen import coarsen, coarsen_nodes, with_nodes
+from asfmap.maps.dataset import basis_of, grid_of, nodes_of
 from asfmap.receiver.decode import decode_map
 from asfmap.receiver.encode import encode_map
 from tests.receiver.maps import BASIS, harbour, map_of, points_on, random_map
+
+
+def centred(dataset, spacing_m):
+    return with_nodes(dataset, coarsen_nodes(nodes_of(dataset), spacing_m))
 
 
 def at(dataset, name, points):
@@ -51,8 +55,8 @@ def test_a_grid_of_few_cells_slides_a_line_onto_a_bend():
     grid = Grid.covering(50, 0, 500, 10_000)
     fine, points = map_of(grid, 0.02 * np.abs(np.indices(grid.shape)[1] - 24)), points_on(grid)
     slid_us, centred_us = (
-        rms(at(coarsen(fine, 5000, centred=centred), "asf", points) - at(fine, "asf", points))
-        for centred in (False, True)
+        rms(at(fit(fine, 5000), "asf", points) - at(fine, "asf", points))
+        for fit in (coarsen, centred)
     )
     assert slid_us < 0.2 * centred_us
 
@@ -84,7 +88,7 @@ def test_cells_that_barely_touch_the_map_stay_sane_and_say_how_unsure_they_are()
     grid = Grid.covering(0, 0, 500, 5250)  # 10.5 km, just over a whole number of each spacing
     row, column = np.indices(grid.shape)
     fine = map_of(grid, 0.05 * np.sin(row) * np.cos(column), surveyed=False)
-    coarse = coarsen(fine, 3400, centred=True), coarsen(fine, 2600, centred=True)
+    coarse = centred(fine, 3400), centred(fine, 2600)
     for each in (*coarse, coarsen(fine.isel(lat=slice(1, None)), 4900)):
         assert np.abs(each["asf"]).max() < 0.3
         assert each["sigma"][0, 0, 0] > 1.5 * each["sigma"].min()
@@ -98,3 +102,10 @@ def test_wide_holes_and_a_transmitter_never_heard_stay_absent():
     assert np.isnan(at(coarse, "asf", (10, 10))).all()
     assert np.isnan(coarse["asf"][1]).all()
     np.testing.assert_allclose(at(coarse, "asf", (grid.south, grid.west))[0], 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("spacing_m", [1500, 8000, 40_000])
+def test_the_direct_solution_is_that_of_the_rounds(spacing_m, monkeypatch):
+    direct = centred(harbour(), spacing_m)
+    monkeypatch.setattr("asfmap.maps.coarsen._MOST_DIRECT_ENTRIES", 0)
+    np.testing.assert_allclose(centred(harbour(), spacing_m).asf, direct.asf, atol=1e-6)

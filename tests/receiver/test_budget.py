@@ -5,9 +5,9 @@ import pytest
 
 import asfmap
 from asfmap.grid.nodes import Grid
-from asfmap.maps.dataset import grid_of
-from asfmap.receiver.encode import encode_map
-from tests.receiver.maps import harbour, map_of, points_on
+from asfmap.maps.dataset import grid_of, nodes_of
+from asfmap.receiver.encode import Encoder, encode_map
+from tests.receiver.maps import harbour, map_of, points_on, random_map, with_common
 
 FINE = harbour(lat=-17, lon=179.98)
 
@@ -74,3 +74,20 @@ def test_a_map_with_no_survey_is_kept_whole(tmp_path):
     model = map_of(grid, np.sin(np.indices(grid.shape).sum(axis=0) / 9), 0.1, surveyed=False)
     assert asfmap.export(model, tmp_path / "x.asfm", max_bytes=300)["margin_m"] is None
     assert error_ns(model, tmp_path / "x.asfm", everywhere=True) < 30
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_sizes_that_a_search_counts_are_those_of_the_files(seed, version):
+    dataset = with_common(random_map(seed)) if seed % 2 else random_map(seed)
+    dataset = dataset.assign_attrs(verdict="unfit") if seed == 5 else dataset
+    steps_ns = [0.01, 1, 7, 200, 10_000]
+    sizes = Encoder(dataset, version).sizes(nodes_of(dataset), steps_ns)
+    assert sizes == [len(encode_map(dataset, step_ns, version)) for step_ns in steps_ns]
+
+
+def test_the_sizes_allow_for_the_wider_index_of_a_large_file():
+    dataset = random_map(2, (200, 200))
+    sizes = Encoder(dataset, 1).sizes(nodes_of(dataset), [0.01, 10_000])
+    assert sizes == [len(encode_map(dataset, step_ns)) for step_ns in (0.01, 10_000)]
+    assert sizes[0] > 2**16 > sizes[1]

@@ -1,5 +1,6 @@
 """The work of a bundle grows with its maps, and not with their pairs."""
 
+import re
 from collections import Counter
 from itertools import combinations
 
@@ -9,16 +10,18 @@ import pytest
 import asfmap
 from asfmap.assessment.overlap import neighbourhoods, overlapping_pairs
 from asfmap.basis import Basis, Reference, Transmitter
+from asfmap.errors import LimitError
 from asfmap.grid.nodes import Grid
 from asfmap.jobs import bundle
 from asfmap.maps import clashes
 from asfmap.maps.dataset import box_of
 from asfmap.maps.handover import Coverage, choose_map
-from asfmap.receiver.directory import encode_bundle
-from asfmap.receiver.encode import encode_map
+from asfmap.receiver import budget, shares
+from asfmap.receiver.directory import Member, encode_bundle
+from asfmap.receiver.encode import Encoder, encode_map
 from asfmap.report.bundle_figure import who_serves_where
 from asfmap.survey.surroundings import Surroundings
-from tests.receiver.maps import map_of
+from tests.receiver.maps import harbour, map_of, smooth_noise
 
 CHAIN = tuple(Transmitter(id, "", 7000, -25, k - 120, 2e4 * k) for k, id in enumerate("ABC"))
 
@@ -94,3 +97,70 @@ def test_too_many_maps_are_refused_before_the_rest_is_opened(write, tmp_path):
     two = write(encode_bundle([encode_map(small(k)) for k in range(2)]), "two.asfb")
     with pytest.raises(asfmap.InputError, match="1 to 255 maps, and 256 or more were given"):
         asfmap.bundle([two] + ["absent"] * 254, tmp_path / "a.asfb")
+
+
+def rough_members(count):
+    """Maps of 11 by 11 nodes, all surveyed."""
+    grid, rng = Grid.covering([-30], [-120], 500, 2500), np.random.default_rng(0)
+    fields_us = 1 + 0.05 * smooth_noise(rng, (count, *grid.shape), 2)
+    maps = [map_of(grid, asf_us, map_id=k) for k, asf_us in enumerate(fields_us)]
+    return [Member(each, encode_map(each)) for each in maps]
+
+
+def bundle_bytes(members, choices):
+    return len(
+        encode_bundle([(cut or own).data for own, cut in zip(members, choices, strict=True)])
+    )
+
+
+def test_too_small_a_budget_is_refused_before_any_search(calls):
+    members = rough_members(3)
+    fitted, measured = calls(budget, "coarsen_nodes"), calls(budget, "ErrorMeasure")
+    with pytest.raises(LimitError, match="does not fit in 100 bytes") as refusal:
+        shares.share_budget(members, 100)
+    assert len(fitted) == 3 and not measured
+    least = int(re.search(r"takes (\d+) bytes", str(refusal.value))[1])
+    assert bundle_bytes(members, shares.share_budget(members, least)) <= least
+    with pytest.raises(LimitError, match=f"takes {least} bytes"):
+        shares.share_budget(members, least - 1)
+
+
+def test_a_search_repeats_no_work_and_shows_its_progress(calls, caplog):
+    members = rough_members(3)
+    fitted, measured = calls(budget, "coarsen_nodes"), calls(budget, "ErrorMeasure")
+    encoded, built = calls(Encoder, "encode"), calls(budget, "with_nodes")
+    with caplog.at_level("DEBUG", "asfmap"):
+        assert bundle_bytes(members, shares.share_budget(members, 480)) <= 480
+    assert len(measured) == len(encoded) == 3 and not built
+    assert max(Counter((id(nodes), spacing_m) for nodes, spacing_m in fitted).values()) == 1
+    assert {spacing_m for _, spacing_m in fitted}.isdisjoint([3000, 3500, 4000])  # far too rough
+    steps = [each.progress for each in caplog.records if hasattr(each, "progress")]
+    done = {step.name.split()[0] for step in steps if step.done == 3}
+    assert done == {"Finding", "Measuring", "Sharing", "Choosing"}
+
+
+@pytest.mark.parametrize("room", [541, 579, 605])
+def test_the_spacings_that_are_left_out_would_not_be_chosen(room):
+    """In these budgets a wider grid loses less than a finer one."""
+    searches = [budget.Search(harbour(seed=seed), 1) for seed in (1, 2, 3)]
+    whole = [search.whole_bytes() for search in searches]
+    ladders = [budget.Ladder(*each, room) for each in zip(searches, whole, strict=True)]
+    for ladder in ladders * 30:
+        ladder.try_next_spacing()
+    wanted = shares.climb([ladder.offers for ladder in ladders], room)
+    assert shares._best_offers(searches, whole, room) == wanted
+
+
+def test_many_maps_try_fewer_spacings_each(calls, monkeypatch):
+    members, fitted = rough_members(4), calls(budget, "coarsen_nodes")
+    monkeypatch.setattr(shares, "_MAPS_PER_STRIDE", 1)
+    assert bundle_bytes(members, shares.share_budget(members, 480)) <= 480
+    assert len(fitted) <= 4 * 5 and {500, 1000, 2000} <= {spacing_m for _, spacing_m in fitted}
+
+
+def test_a_file_with_too_fine_a_step_is_kept_whole_at_the_default_step():
+    dataset = rough_members(1)[0].dataset
+    plain = encode_map(dataset)
+    members = [Member(dataset, encode_map(dataset, 0.01))]
+    [choice] = shares.share_budget(members, len(encode_bundle([plain])))
+    assert choice.data == plain
