@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -36,10 +36,10 @@ _USEFUL_STEPS = (0.1, 9.0)
 # A wider grid may lose as little as this share of what a finer one does, if its lines fall in
 # better places. Chosen on simulated surveys.
 _LUCKY_LOSS = 0.6
-_MARGIN_PRICE = 1.02  # margin may raise the expected error in surveyed water by this factor
+MARGIN_PRICE = 1.02  # margin may raise the expected error in surveyed water by this factor
 # In a bundle a margin may add this much instead, in squares, which is 30 cm. A .asfm file's sigma
 # includes the survey ship's clock, so 2% of it can be much of the error that moves a fix.
-_SLIGHT_NS = 1.0
+SLIGHT_NS = 1.0
 # A grid with more values than this to a byte fits only at a step so wide that it is flat.
 _MAX_VALUES_PER_BYTE = 8
 _NODES_AT_ONCE = 20_000  # over all steps; for fewer, a call to NumPy costs more than its work
@@ -217,7 +217,7 @@ class Search:
         best = _Trial(start.nodes, step_ns, self._loss_ns(start, step_ns), 0.0)
         best = self._most_accurate(0.0, max_bytes, best.loss_ns) or best
         error_ns = math.hypot(self.measure.own_sigma_ns, best.loss_ns)
-        price_ns = _SLIGHT_NS if known else error_ns * math.sqrt(_MARGIN_PRICE**2 - 1)
+        price_ns = SLIGHT_NS if known else error_ns * math.sqrt(MARGIN_PRICE**2 - 1)
         limit_ns = math.hypot(best.loss_ns, price_ns)
         # More water in the same bytes never allows a finer spacing. The 1% is for cropping.
         margins_m, finest_m = self._margins_m(), 0.99 * best.nodes.grid.spacing_m
@@ -339,39 +339,6 @@ class Search:
         asf_us, surveyed = trim(self.nodes.asf_us), trim(self.nodes.surveyed, 0)
         sigma = Sigma(trim(whole.own_us), common_us)
         return nodes_with(cropped, asf_us, sigma, surveyed)
-
-
-class Ladder:
-    """A map's best offers, from the smallest on, until more bytes would gain next to nothing.
-
-    It has those of the spacings tried so far, which go from the finest to the widest.
-    """
-
-    def __init__(self, search: Search, whole_bytes: int, max_bytes: int) -> None:
-        whole = Offer(whole_bytes, search.whole_error_ns())
-        self._last_ns = math.hypot(whole.error_ns, _SLIGHT_NS)
-        self._near_best_ns = max(self._last_ns, _MARGIN_PRICE * whole.error_ns)
-        self._spacings, self._untried_ns = search.offers(max_bytes), 0.0
-        self.offers: list[Offer] = []
-        self._add([whole, search.smallest()])
-
-    def may_gain(self, worst_ns: float) -> bool:
-        """Whether a wider spacing could be as good as `worst_ns`, or be near the best."""
-        return self._untried_ns <= max(worst_ns, self._near_best_ns)
-
-    def try_next_spacing(self) -> None:
-        self._untried_ns, offers = next(self._spacings, (math.inf, []))
-        self._add(offers)
-
-    def _add(self, offers: list[Offer]) -> None:
-        best: list[Offer] = []
-        for offer in sorted([*self.offers, *offers], key=lambda each: (each.size, each.error_ns)):
-            if not best or offer.error_ns < best[-1].error_ns:
-                is_near_best = offer.error_ns <= self._near_best_ns
-                best.append(replace(offer, is_near_best=True) if is_near_best else offer)
-            if offer.error_ns <= self._last_ns:
-                break
-        self.offers = best
 
 
 def _around(margin_m: float) -> str:

@@ -4,10 +4,11 @@ import heapq
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from asfmap.errors import Limit, LimitError
 from asfmap.progress import tracked
-from asfmap.receiver.budget import Choice, Ladder, Offer, Search
+from asfmap.receiver.budget import MARGIN_PRICE, SLIGHT_NS, Choice, Offer, Search
 from asfmap.receiver.directory import Member, overhead_bytes
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,39 @@ def share_budget(members: Sequence[Member], max_bytes: int) -> list[Choice | Non
             chosen[number], size = choice, len(choice.data)
         remaining -= size - reached[number].size
     return chosen
+
+
+class Ladder:
+    """A map's best offers, from the smallest on, until more bytes would gain next to nothing.
+
+    It has those of the spacings tried so far, which go from the finest to the widest.
+    """
+
+    def __init__(self, search: Search, whole_bytes: int, max_bytes: int) -> None:
+        whole = Offer(whole_bytes, search.whole_error_ns())
+        self._last_ns = math.hypot(whole.error_ns, SLIGHT_NS)
+        self._near_best_ns = max(self._last_ns, MARGIN_PRICE * whole.error_ns)
+        self._spacings, self._untried_ns = search.offers(max_bytes), 0.0
+        self.offers: list[Offer] = []
+        self._add([whole, search.smallest()])
+
+    def may_gain(self, worst_ns: float) -> bool:
+        """Whether a wider spacing could be as good as `worst_ns`, or be near the best."""
+        return self._untried_ns <= max(worst_ns, self._near_best_ns)
+
+    def try_next_spacing(self) -> None:
+        self._untried_ns, offers = next(self._spacings, (math.inf, []))
+        self._add(offers)
+
+    def _add(self, offers: list[Offer]) -> None:
+        best: list[Offer] = []
+        for offer in sorted([*self.offers, *offers], key=lambda each: (each.size, each.error_ns)):
+            if not best or offer.error_ns < best[-1].error_ns:
+                is_near_best = offer.error_ns <= self._near_best_ns
+                best.append(replace(offer, is_near_best=True) if is_near_best else offer)
+            if offer.error_ns <= self._last_ns:
+                break
+        self.offers = best
 
 
 def _best_offers(searches: Sequence[Search], whole: Sequence[int], room: int) -> list[Offer]:

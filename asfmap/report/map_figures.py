@@ -144,10 +144,7 @@ def clock(table: pd.DataFrame) -> Figure:
         began = outing["time"].iloc[0]
         ticks[start_h] = f"no. {number}" if pd.isna(began) else f"{began:%Y-%m-%d\n%H:%M}"
         start_h = hours[-1] + _BETWEEN_OUTINGS * table["elapsed_s"].max() / HOUR_S
-    shown: list[float] = []
-    for at in ticks:
-        if not shown or at - shown[-1] > start_h / 11:  # or the labels would overlap
-            shown.append(at)
+    shown = [list(ticks)[k] for k in _apart(list(ticks), start_h / 11)]
     axes.set_xticks(shown, [ticks[at] for at in shown], fontsize=8, ha="left")
     axes.axhline(0, color="grey", lw=0.5)
     sailed_h = table.groupby("track", observed=True)["elapsed_s"].max().sum() / HOUR_S
@@ -204,7 +201,8 @@ def weather(temporal: pd.DataFrame, id: str) -> Figure:
     axes.plot(*line, color="black", lw=1, label="correction")
     evenly = temporal["time"].iloc[hours.searchsorted(np.linspace(0, hours[-1], 9)[1::2])]
     ticks = temporal["time"].searchsorted(evenly.dt.round("h" if hours[-1] > 8 else "5min"))
-    ticks = np.unique(np.minimum(ticks, len(hours) - 1))
+    ticks = np.minimum(ticks, len(hours) - 1)
+    ticks = ticks[_apart(hours[ticks].tolist(), hours[-1] / 5)]
     labels = temporal["time"].iloc[ticks].dt.strftime("%H:%M\n%Y-%m-%d")
     axes.set_xticks(hours[ticks], labels, fontsize=8)
     axes.set(
@@ -214,3 +212,12 @@ def weather(temporal: pd.DataFrame, id: str) -> Figure:
         loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, frameon=False, markerscale=8
     )
     return figure
+
+
+def _apart(places: list[float], least: float) -> list[int]:
+    """Which of some rising places get a label, so that no two labels overlap."""
+    chosen = [0]
+    for k, at in enumerate(places):
+        if at - places[chosen[-1]] > least:
+            chosen.append(k)
+    return chosen

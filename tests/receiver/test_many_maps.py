@@ -144,7 +144,7 @@ def test_the_spacings_that_are_left_out_would_not_be_chosen(room):
     """In these budgets a wider grid loses less than a finer one."""
     searches = [budget.Search(harbour(seed=seed), 1) for seed in (1, 2, 3)]
     whole = [search.whole_bytes() for search in searches]
-    ladders = [budget.Ladder(*each, room) for each in zip(searches, whole, strict=True)]
+    ladders = [shares.Ladder(*each, room) for each in zip(searches, whole, strict=True)]
     for ladder in ladders * 30:
         ladder.try_next_spacing()
     wanted = shares.climb([ladder.offers for ladder in ladders], room)

@@ -1,11 +1,14 @@
 import re
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import geopandas as gpd
+import pandas as pd
 import pytest
 
 import asfmap
 from asfmap.report import map_page
+from asfmap.report.map_figures import weather
 from asfmap.samples.epochs import FLAG_NAMES
 from tests.report.browser import Page, open_in_chromium
 from tests.simulate import Simulation, lawnmower
@@ -64,3 +67,12 @@ def test_users_text_stays_text(tmp_path, run, monkeypatch):
     assert ElementTree.parse(out / "map.qgs").find("title").text == HOSTILE
     assert gpd.read_file(out / "survey.gpkg", layer="tracks").track[0] == HOSTILE
     assert asfmap.info(out / "map.asfm")["name"] == HOSTILE and (out / "asf_포항.tif").exists()
+
+
+def test_the_weathers_dates_do_not_overlap_beside_a_gap():
+    minutes = [*range(163), *range(210, 280)]
+    time = pd.Timestamp("2021-03-04T23:15") + pd.to_timedelta(minutes, unit="min")
+    figure = weather(pd.DataFrame({"time": time, "temporal_A": 0.0, "correction_A": 0.0}), "A")
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) >= 3 and all(a.x1 < b.x0 for a, b in pairwise(boxes))
