@@ -1,10 +1,12 @@
 """``survey.gpkg``: the samples, and the lines and areas that go with the map."""
 
+import io
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -20,9 +22,11 @@ from asfmap.maps.dataset import basis_of, box_of, grid_of, surveyed_for_a_fix
 from asfmap.physics.coast import Box, clip, dissolve, polygon_parts
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.progress import tracked
-from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
 from asfmap.survey.coastline import FULL_CREDIT
+
+if TYPE_CHECKING:  # the second process does not need its imports
+    from asfmap.samples.sample_set import SampleSet
 
 _MOST_INDEXED = 250_000  # samples; more would take long to get a spatial index
 _ROWS_AT_ONCE = 100_000
@@ -36,42 +40,79 @@ _Features = tuple[
 def write_geopackage(
     path: Path,
     dataset: xr.Dataset,
-    samples: SampleSet | None,
+    samples: "SampleSet | None",
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     findings: Sequence[Finding],
+    started: bytes | None = None,
 ) -> dict[str, str]:
-    """Write the layers, in the map's longitudes, and give each one's kind of geometry."""
-    kinds: dict[str, str] = {}
-    counts: dict[str, int] = {}
-    table = samples.measurements if samples else pd.DataFrame()
-    is_indexed = len(table) <= _MOST_INDEXED
-    # From these GDAL sets up the samples' layer and its index. `replace_points` writes the rows.
-    places = table if is_indexed else table[:1]
+    """Write the layers, in the map's longitudes, and give each one's kind of geometry.
+
+    The file may have been `started` by `samples_package`.
+    """
+    kinds, counts = {"samples": "Point"} if samples else {}, {}
+    centre_lon = grid_of(dataset).centre[1]
     try:
-        for layer, kind, rows, geometry in _parts(dataset, samples, places, tracks, land, findings):
-            gpd.GeoDataFrame(rows, geometry=geometry, crs="EPSG:4326").to_file(
-                path,
-                layer=layer,
-                geometry_type=kind,
-                index=False,
-                dataset_options={"VERSION": "1.3"},  # older GDALs warn of anything newer
-                layer_options={
-                    "SPATIAL_INDEX": "YES" if layer != "samples" or is_indexed else "NO",
-                    "DESCRIPTION": FULL_CREDIT if layer.endswith(("land", "_area")) else "",
-                },
-            )
+        if started:
+            path.write_bytes(started)
+        elif samples:
+            counts["samples"] = _write_places(path, samples.measurements, centre_lon)
+        for layer, kind, rows, geometry in _parts(dataset, samples, tracks, land, findings):
+            _write_layer(path, (layer, kind, rows, geometry))
             kinds[layer], counts[layer] = kind, len(rows)
         with closing(sqlite3.connect(path)) as database, database:
             # GDAL only logs some failures, such as a disk that fills as it commits.
             for layer, count in counts.items():
                 if database.execute(f"SELECT count(*) FROM {layer}").fetchone() != (count,):
                     raise OSError(f"{path.name}: the layer {layer} is incomplete")
-            if samples:
-                replace_points(database, "samples", _in_parts(table, grid_of(dataset).centre[1]))
+            if samples and not started:
+                replace_points(database, "samples", _in_parts(samples.measurements, centre_lon))
     except (DataLayerError, DataSourceError, sqlite3.Error) as error:
         raise OSError(f"{path.name}: {str(error)[-120:]}") from error
     return kinds
+
+
+def samples_package(table: pd.DataFrame, centre_lon: float) -> bytes:
+    """A GeoPackage of the samples alone, made in memory."""
+    _write_places(places := io.BytesIO(), table, centre_lon)
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.deserialize(places.getvalue())
+        with database:
+            replace_points(database, "samples", _in_parts(table, centre_lon))
+        return database.serialize()
+
+
+def _write_places(target: Path | io.BytesIO, table: pd.DataFrame, centre_lon: float) -> int:
+    """Let GDAL set up the samples' layer and its index, and give the rows that it wrote."""
+    is_indexed = len(table) <= _MOST_INDEXED
+    places = table if is_indexed else table[:1]
+    geometry = _points(places, centre_lon)
+    _write_layer(target, ("samples", "Point", places[[]], geometry), is_indexed=is_indexed)
+    return len(places)
+
+
+def _write_layer(
+    target: Path | io.BytesIO, features: _Features, *, is_indexed: bool = True
+) -> None:
+    layer, kind, rows, geometry = features
+    gpd.GeoDataFrame(rows, geometry=geometry, crs="EPSG:4326").to_file(
+        target,
+        driver="GPKG",
+        layer=layer,
+        geometry_type=kind,
+        index=False,
+        dataset_options={"VERSION": "1.3"},  # older GDALs warn of anything newer
+        layer_options={
+            "SPATIAL_INDEX": "YES" if is_indexed else "NO",
+            "DESCRIPTION": FULL_CREDIT if layer.endswith(("land", "_area")) else "",
+        },
+    )
+
+
+def _points(table: pd.DataFrame, centre_lon: float) -> np.ndarray:
+    geometry = shapely.points(wrap_longitude(table["lon"], centre_lon), table["lat"])
+    geometry[table["lat"].isna().to_numpy()] = None
+    return geometry
 
 
 def _in_parts(table: pd.DataFrame, centre_lon: float) -> Iterator[tuple[pd.DataFrame, np.ndarray]]:
@@ -83,8 +124,7 @@ def _in_parts(table: pd.DataFrame, centre_lon: float) -> Iterator[tuple[pd.DataF
 
 def _parts(
     dataset: xr.Dataset,
-    samples: SampleSet | None,
-    places: pd.DataFrame,
+    samples: "SampleSet | None",
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     findings: Sequence[Finding],
@@ -92,15 +132,12 @@ def _parts(
     grid, basis = grid_of(dataset), basis_of(dataset)
 
     def points(layer: str, table: pd.DataFrame) -> _Features:
-        geometry = shapely.points(wrap_longitude(table["lon"], grid.centre[1]), table["lat"])
-        geometry[table["lat"].isna().to_numpy()] = None
         times = {
             name: table[name].dt.tz_localize("UTC") for name in table.select_dtypes("datetime")
         }
-        return layer, "Point", table.assign(**times), geometry
+        return layer, "Point", table.assign(**times), _points(table, grid.centre[1])
 
     if samples:
-        yield "samples", "Point", places[[]], points("samples", places[["lat", "lon"]])[3]
         geometry = np.array(list(tracks.values()), dtype=object)
         yield (
             "tracks",
@@ -171,7 +208,7 @@ def _findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
     return table.assign(**{name: each.dt.tz_localize(None) for name, each in times.items()})
 
 
-def _disturbance_table(samples: SampleSet) -> pd.DataFrame:
+def _disturbance_table(samples: "SampleSet") -> pd.DataFrame:
     types = {"name": str, "declared": bool, "passes": int} | {
         f"peak_{id}": float for id in samples.basis.ids
     }

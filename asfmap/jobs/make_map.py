@@ -18,6 +18,7 @@ from asfmap.grid.nodes import Grid
 from asfmap.grid.outside import Gridder
 from asfmap.grid.region import Region
 from asfmap.jobs.gridding import describe_layers, make_layers
+from asfmap.jobs.head_start import HeadStart
 from asfmap.jobs.outputs import (
     Outputs,
     Stopwatch,
@@ -37,12 +38,10 @@ from asfmap.maps.sigma import cover_disturbances, free_clock_scale, map_with, su
 from asfmap.maps.water import land_beside, with_water
 from asfmap.parallel import release_memory
 from asfmap.receiver.encode import check_fits
-from asfmap.report.map_page import start_log_pictures
 from asfmap.samples.sample_set import SampleSet
 from asfmap.storage.atomic import check_folder
-from asfmap.survey.gis_files import AreaSource, read_area
 from asfmap.survey.gshhg import older_water_in
-from asfmap.survey.loading import SurveySource, load_survey
+from asfmap.survey.loading import AreaSource, SurveySource, load_area, load_survey
 from asfmap.verdict import Verdict, refuse_unless_fit
 
 _LAND_PROBES = 50_000
@@ -133,7 +132,7 @@ def make_map(
         check_folder(Path(out))
     watch = Stopwatch()
     with running() as findings:
-        polygon = None if area is None else read_area(area)
+        polygon = load_area(area)
         source = survey if isinstance(survey, SampleSet) else load_survey(survey)
         loaded = source.survey if isinstance(source, SampleSet) else source
         if out is not None:
@@ -144,8 +143,8 @@ def make_map(
             date = identity(loaded.file, samples.measurements["time"].max())["date"]
             last_valid_date(day, date, f"{loaded.file.source}: valid_until")
         if out is not None:
-            _check_fits(samples, polygon, settings)
-        pictures = [start_log_pictures(samples)] if report and out is not None else []
+            grid = _checked_grid(samples, polygon, settings)
+            head_start = HeadStart.on(samples, grid.centre[1], report)
         dataset, land, models = grid_samples(samples, polygon, settings, scheduler)
         verdict = Verdict.of(findings)
         if strict:
@@ -158,10 +157,8 @@ def make_map(
         watch.lap("grid")
         if out is not None:
             facts = {"settings": options, "models": models, "inputs": inputs}
-            outputs = Outputs(
-                dataset, samples.survey, samples, land, facts, findings, watch, area_file(area)
-            )
-            outputs.write(Path(out), report, pictures)
+            made = dataset, samples.survey, samples, land, facts, findings, watch
+            Outputs(*made, area_file(area), head_start).write(Path(out), report)
     return dataset
 
 
@@ -197,13 +194,14 @@ def grid_samples(
     return dataset, land, models
 
 
-def _check_fits(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> None:
-    """Refuse a map that could be made, but not written."""
+def _checked_grid(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> Grid:
+    """About the grid that the map will have. One that could not be written is refused."""
     table, basis = samples.measurements, samples.basis
     heard = tuple(each for each in basis.transmitters if (table[f"flag_{each.id}"] == "").any())
     lat, lon = samples.kept_positions() if area is None else shapely.get_coordinates(area).T[::-1]
     grid = Grid.covering(lat, lon, settings.spacing_m, settings.margin_m)
     check_fits(samples.survey.file.name, replace(basis, transmitters=heard), grid)
+    return grid
 
 
 def _region(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> Region:

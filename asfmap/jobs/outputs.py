@@ -3,7 +3,6 @@
 import json
 import logging
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -13,15 +12,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 
 from asfmap.assessment.areas import measure_areas
 from asfmap.findings import Code, Finding, findings_to_json, warn
-from asfmap.gis.band_names import write_band_names
-from asfmap.gis.geopackage import write_geopackage
-from asfmap.gis.geotiff import write_rasters
-from asfmap.gis.project import write_project
 from asfmap.gis.shapes import track_lines
+from asfmap.jobs.head_start import HeadStart
 from asfmap.jobs.sources import copy_survey_file, library_versions, survey_settings, write_pointer
 from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import (
@@ -37,12 +34,11 @@ from asfmap.maps.netcdf import write_netcdf
 from asfmap.maps.water import land_beside
 from asfmap.physics.coast import LandMask
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
-from asfmap.report.map_page import Pictures, map_report, start_map_pictures
+from asfmap.report.map_page import map_report, start_map_pictures
 from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
 from asfmap.storage.staging import sha256, staging
-from asfmap.survey.gis_files import AreaSource
-from asfmap.survey.loading import Survey
+from asfmap.survey.loading import AreaSource, Survey
 from asfmap.survey.schema import SurveyFile
 from asfmap.survey.surroundings import Surroundings
 from asfmap.verdict import stored_verdict
@@ -117,24 +113,19 @@ class Outputs:
     findings: list[Finding]
     watch: Stopwatch
     area_file: tuple[Path, ...] = ()
+    head_start: HeadStart = field(default_factory=HeadStart)
 
-    def write(self, folder: Path, report: bool, pictures: Sequence[Pictures] = ()) -> None:
-        """Write every file, or leave the folder as it was. Some `pictures` may be under way."""
+    def write(self, folder: Path, report: bool) -> None:
+        """Write every file, or leave the folder as it was."""
         log.info(f"Writing {folder}")
         centre_lon = grid_of(self.dataset).centre[1]
         tracks = track_lines(self.samples.measurements, centre_lon) if self.samples else {}
         if report:
             models = self.facts.get("models", {})
             drawn = self.dataset, self.samples, tracks, self.land, models, self.findings
-            pictures = [*pictures, start_map_pictures(*drawn)]
+            pictures = [*self.head_start.pictures, start_map_pictures(*drawn)]
         with staging(folder, "map") as stage:
-            write_netcdf(self.dataset, stage / "map.nc")
-            write_band_names(self.dataset, stage / "map.nc")
-            rasters = write_rasters(self.dataset, stage)
-            layers = write_geopackage(
-                stage / "survey.gpkg", self.dataset, self.samples, tracks, self.land, self.findings
-            )
-            write_project(stage / "map.qgs", self.dataset, rasters, layers)
+            self._write_gis_files(stage, tracks)
             self.watch.lap("gis")
             (stage / "map.asfm").write_bytes(data := encode_map(self.dataset))
             summary = self._summary(len(data))
@@ -149,6 +140,23 @@ class Outputs:
             write_pointer(stage, folder, "map", self.survey, *self.area_file)
             text = json.dumps(summary, indent=1, allow_nan=False)
             (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+    def _write_gis_files(self, stage: Path, tracks: dict[str, shapely.Geometry]) -> None:
+        # GDAL loads here, while the pictures are drawn.
+        from asfmap.gis.band_names import write_band_names
+        from asfmap.gis.geopackage import write_geopackage
+        from asfmap.gis.geotiff import write_rasters
+        from asfmap.gis.project import write_project
+
+        dataset = self.dataset
+        write_netcdf(dataset, stage / "map.nc")
+        write_band_names(dataset, stage / "map.nc")
+        rasters = write_rasters(dataset, stage)
+        started = self.head_start.samples_package(grid_of(dataset).centre[1])
+        layers = write_geopackage(
+            stage / "survey.gpkg", dataset, self.samples, tracks, self.land, self.findings, started
+        )
+        write_project(stage / "map.qgs", dataset, rasters, layers)
 
     def _summary(self, asfm_bytes: int) -> dict[str, Any]:
         dataset, grid = self.dataset, grid_of(self.dataset)

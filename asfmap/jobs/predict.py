@@ -32,8 +32,8 @@ from asfmap.maps.sigma import map_with, model_sigma
 from asfmap.maps.water import with_water
 from asfmap.receiver.encode import check_fits
 from asfmap.storage.atomic import check_folder
-from asfmap.survey.gis_files import AreaSource, read_area
-from asfmap.survey.loading import Survey, SurveySource, check_one_station, load_survey
+from asfmap.survey.gis_files import read_area
+from asfmap.survey.loading import AreaSource, Survey, SurveySource, check_one_station, load_survey
 from asfmap.survey.surroundings import check_reach
 from asfmap.units import parse_length
 from asfmap.verdict import Verdict

@@ -26,8 +26,7 @@ from asfmap.report.live_page import live_page
 from asfmap.results.of_surveys import PastAlarm, RecentFacts, WatchResult
 from asfmap.samples.coverage import stamp
 from asfmap.storage.atomic import check_folder, replacing
-from asfmap.survey.gis_files import AreaSource, read_area
-from asfmap.survey.loading import check_one_station
+from asfmap.survey.loading import AreaSource, check_one_station, load_area
 from asfmap.survey.schema import SurveyFile
 from asfmap.survey.toml_file import read_survey_file
 from asfmap.units import DAY_S, parse_duration
@@ -121,7 +120,7 @@ class Watcher:
         if out is not None:
             check_folder(out)
         settings = check_settings("500m", margin, area is not None, "kriging", "auto", None)
-        self._mapper = LiveMapper(settings, None if area is None else read_area(area))
+        self._mapper = LiveMapper(settings, load_area(area))
         self._source, self._out, self._every_s = source, out, every_s
         self._file = self._read_file()
         self._mapper.load(self._file)

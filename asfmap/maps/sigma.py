@@ -20,6 +20,7 @@ from asfmap.grid.nodes import Grid
 from asfmap.grid.sharpen import coarseness_variance
 from asfmap.maps.dataset import MICROSECONDS, Nodes, basis_of, grid_of, new_map, nodes_of
 from asfmap.maps.peaks import points_in, raise_sigma
+from asfmap.parallel import core_count
 from asfmap.physics.geodesy import LocalPlane, squares
 from asfmap.units import TOA_RESOLUTION_US
 
@@ -210,7 +211,7 @@ def _at_nodes(level: "LevelUncertainty", grid: Grid) -> np.ndarray:
     lon = np.linspace(grid.lon[0], grid.lon[-1], shape[1])
     ranks = np.arange(1, min(_NEAREST_CELLS, len(variance_us2)) + 1)
     tree = KDTree(np.column_stack(centres_m))
-    distance_m, nearest = tree.query(plane.project(lat[:, None], lon), ranks)
+    distance_m, nearest = tree.query(plane.project(lat[:, None], lon), ranks, workers=core_count())
     weight = np.hypot(distance_m, grid.spacing_m) ** -2.0
     coarse_us2 = np.average(variance_us2[nearest], axis=-1, weights=weight)
     return ndimage.zoom(coarse_us2, np.divide(grid.shape, shape), order=1, mode="nearest")

@@ -2,11 +2,11 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -19,10 +19,10 @@ from asfmap.errors import InputError
 from asfmap.physics.coast import Box, dissolve, polygon_parts
 from asfmap.physics.geodesy import central_longitude, wrap_longitude
 from asfmap.physics.ground import OwnLand, Pixels, Windowed
+from asfmap.survey.loading import AreaSource
 from asfmap.survey.packed import members
 from asfmap.survey.rasters import InputRaster, open_rasters
 
-AreaSource: TypeAlias = str | PathLike[str] | Sequence[float] | shapely.Geometry
 _BURNT_PIXELS = 2000  # along each side of the raster that is made from polygons
 _MOST_SHORE_PIXELS = 4_000_000  # 120,000 km at 30 m; GDAL outlines them in one call
 _VECTOR_FILE = re.compile(r"(?i)\.(shp|kml|gpkg|geojson|json|fgb|gml|tab)$")

@@ -1,5 +1,6 @@
 """The one way in to a survey."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -42,6 +43,7 @@ class Survey:
 
 
 SurveySource: TypeAlias = str | PathLike[str] | pd.DataFrame | Survey
+AreaSource: TypeAlias = str | PathLike[str] | Sequence[float] | shapely.Geometry
 
 
 def load_survey(source: SurveySource, problems: Problems | None = None) -> Survey:
@@ -72,6 +74,15 @@ def load_ground(file: SurveyFile, problems: Problems | None = None) -> Survey:
     if problems is None:
         met.raise_first()
     return survey
+
+
+def load_area(area: AreaSource | None) -> shapely.Geometry | None:
+    """The polygon of an area to map, if one is given."""
+    if area is None:
+        return None
+    from asfmap.survey.gis_files import read_area  # GDAL is slow to import
+
+    return read_area(area)
 
 
 def check_one_station(file: SurveyFile) -> None:
