@@ -144,6 +144,17 @@ def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
         pool.shutdown(wait=not is_interrupted, cancel_futures=True)
 
 
+def prepare(cached: Callable[[], object]) -> None:
+    """Let a spare core call a function that keeps its result. The caller goes on at once."""
+
+    def call() -> None:
+        with suppress(Exception):  # whoever needs the result meets the error again
+            cached()
+
+    if core_count() > 1:
+        threading.Thread(target=call).start()
+
+
 def one_at_a_time(rows: int) -> AbstractContextManager[Any]:
     """Let threads take turns at work on so many rows, if together they would fill much memory."""
     return _LARGE_WORK if rows >= _MANY_ROWS else nullcontext()

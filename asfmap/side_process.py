@@ -20,6 +20,7 @@ from asfmap.parallel import core_count
 from asfmap.starting import hide_dask, lasting_objects
 
 _PATIENCE_S = 10.0  # with no call. A longer run gains little from the process, and needs its memory
+_NICENESS = 5  # it works ahead, so the first process should get the cores when it can use them
 # The process, and the one thread that talks to it.
 _side: ContextVar[tuple[subprocess.Popen[bytes], ThreadPoolExecutor] | None]
 _side = ContextVar("side", default=None)
@@ -78,6 +79,8 @@ def _serve(first_module: str, patience_s: float) -> None:
     """Any error ends the process, and so does the end of the first one."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     hide_dask()
+    with suppress(AttributeError, OSError):  # Windows has no such call
+        os.nice(_NICENESS)
     with lasting_objects():
         import_module(first_module).warm_up()
     while True:

@@ -5,12 +5,14 @@ import re
 import subprocess
 import sys
 
+import geopandas as gpd
 import pytest
 from matplotlib import colormaps, colors
 
 import asfmap
 from asfmap import side_process as module
 from asfmap.gis.styles import SHADES
+from asfmap.jobs.head_start import HeadStart
 from asfmap.side_process import side_process, start_call
 from tests.fields import lines, table
 
@@ -66,7 +68,7 @@ def test_an_unused_process_ends_with_the_block():
     assert process.poll() is not None
 
 
-def test_the_command_draws_the_same_pictures_without_importing_matplotlib(tmp_path):
+def test_the_command_gives_the_same_pictures_and_samples_without_importing_matplotlib(tmp_path):
     table(*lines(4000, 3000, step_m=100)).to_csv(path := tmp_path / "samples.csv", index=False)
     asfmap.make_map(path, out=tmp_path / "here")
     script = (
@@ -82,6 +84,17 @@ def test_the_command_draws_the_same_pictures_without_importing_matplotlib(tmp_pa
     )
     assert here == there and len(here) > 3
     assert said.split()[-1] == "False"
+    here, there = (
+        gpd.read_file(tmp_path / name / "survey.gpkg", layer="samples")
+        for name in ("here", "there")
+    )
+    assert here.equals(there) and len(here) > 100
+
+
+def test_samples_that_were_written_a_whole_turn_from_the_map_are_not_used():
+    started = HeadStart(package=lambda: b"samples", centre_lon=180.04)
+    assert started.samples_package(180.05) == b"samples"
+    assert started.samples_package(-179.95) is None
 
 
 def test_the_ramps_for_qgis_are_matplotlibs():

@@ -54,7 +54,6 @@ def make_map(
     with side_process("asfmap.report.map_figures") if report else nullcontext():
         with lasting_objects():
             from asfmap.jobs.make_map import make_map
-            from asfmap.jobs.query import info
             from asfmap.survey.loading import load_survey
 
         loaded = load_survey(survey)
@@ -72,4 +71,6 @@ def make_map(
             scheduler=scheduler,
             strict=strict,
         )
+    from asfmap.jobs.query import info
+
     say(describe_outputs(info(dataset), out, report))

@@ -6,7 +6,7 @@ import numpy as np
 
 from asfmap.gaussian.blocks import Blocks
 from asfmap.gaussian.covariance import Covariance
-from asfmap.gaussian.factor import inverse_factor
+from asfmap.gaussian.factor import gram_of_lower, inverse_factor
 from asfmap.gaussian.field import PAIRS_AT_ONCE, Precision
 
 _LANES = 16  # BLAS sums whole groups of so many targets sooner, and with less rounding
@@ -37,6 +37,8 @@ class KrigingSolver:
         return self._lower.T @ (self._lower @ columns)
 
     def precision_among(self, which: np.ndarray | slice) -> np.ndarray:
+        if isinstance(which, slice) and which == slice(None):
+            return gram_of_lower(self._lower)
         columns = self._lower[:, which]
         return columns.T @ columns
 

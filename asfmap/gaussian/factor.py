@@ -28,3 +28,14 @@ def _invert_factor(matrix: np.ndarray, out: np.ndarray) -> None:
     below = matrix[b, a] @ out[a, a].T
     _invert_factor(matrix[b, b] - below @ below.T, out[b, b])
     np.negative(out[b, b] @ (below @ out[a, a]), out=out[b, a])
+
+
+def gram_of_lower(lower: np.ndarray) -> np.ndarray:
+    """Lᵀ L of a lower triangle, without the quarter of L that has only zeros."""
+    a, b = slice(len(lower) // 2), slice(len(lower) // 2, None)
+    gram = np.empty_like(lower)
+    gram[a, a] = lower[:, a].T @ lower[:, a]
+    gram[b, b] = lower[b, b].T @ lower[b, b]
+    gram[b, a] = lower[b, b].T @ lower[b, a]
+    gram[a, b] = gram[b, a].T
+    return gram

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from asfmap.errors import Limit, LimitError
 from asfmap.physics.geodesy import central_longitude, metres_per_degree, wrap_longitude
@@ -151,6 +151,8 @@ class Interpolator:
 
 def fill_absent(layer: np.ndarray) -> np.ndarray:
     """Node values in which each absent node has the value of the nearest one that is present."""
+    from scipy import ndimage  # slow to import, and the process that draws needs no more of it
+
     nearest = ndimage.distance_transform_edt(
         np.isnan(layer), return_distances=False, return_indices=True
     )

@@ -14,8 +14,9 @@ from asfmap.grid.model import Signal
 from asfmap.grid.region import Region
 from asfmap.jobs.settings import Settings
 from asfmap.jobs.workers import workers
-from asfmap.parallel import in_threads, one_blas_thread, release_memory
+from asfmap.parallel import in_threads, one_blas_thread, prepare, release_memory
 from asfmap.physics.propagation import Propagation
+from asfmap.physics.unknown_ground import random_patterns
 from asfmap.samples.sample_set import SampleSet
 from asfmap.survey.loading import Survey
 from asfmap.survey.surroundings import check_reach
@@ -98,6 +99,7 @@ def _groundwave_models(
         np.ravel, np.meshgrid(np.linspace(south, north, 40), np.linspace(west, east, 40))
     )
     check_reach(transmitters, lat, lon, survey.file.source)
+    prepare(random_patterns)  # while the coastline is read
     models = survey.surroundings.propagations(transmitters, lat, lon)
     return {id: replace(model, coarseness=region.coarseness) for id, model in models.items()}
 

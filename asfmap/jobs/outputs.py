@@ -30,7 +30,6 @@ from asfmap.maps.dataset import (
     record_of,
 )
 from asfmap.maps.loss import ErrorMeasure
-from asfmap.maps.netcdf import write_netcdf
 from asfmap.maps.water import land_beside
 from asfmap.physics.coast import LandMask
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
@@ -142,11 +141,12 @@ class Outputs:
             (stage / "summary.json").write_text(text + "\n", encoding="utf-8")
 
     def _write_gis_files(self, stage: Path, tracks: dict[str, shapely.Geometry]) -> None:
-        # GDAL loads here, while the pictures are drawn.
+        # GDAL and NetCDF load here, while the pictures are drawn.
         from asfmap.gis.band_names import write_band_names
         from asfmap.gis.geopackage import write_geopackage
         from asfmap.gis.geotiff import write_rasters
         from asfmap.gis.project import write_project
+        from asfmap.maps.netcdf import write_netcdf
 
         dataset = self.dataset
         write_netcdf(dataset, stage / "map.nc")

@@ -4,7 +4,7 @@ import threading
 from functools import cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from asfmap.physics.groundwave import RADIANS_PER_US, SEA_MS_PER_M, WAVENUMBER
 from asfmap.physics.radials import BLUR_M, Conductivity, Fan, Paths, Traces, impedance_of, trace
@@ -26,9 +26,14 @@ _RADIALS_AT_ONCE = 16  # each has half a megabyte of weights
 _MAKING = threading.Lock()  # or each transmitter's thread would make the patterns
 
 
+def random_patterns() -> np.ndarray:
+    """The same random grounds in every run, as (cells, cells, patterns), with a variance of 1."""
+    with _MAKING:
+        return _patterns()
+
+
 @cache
 def _patterns() -> np.ndarray:
-    """The same random grounds in every run, as (cells, cells, patterns), with a variance of 1."""
     noise = np.random.default_rng(0).standard_normal((_CELLS, _CELLS, _PATTERNS), np.float32)
     number2 = np.add.outer(fft.fftfreq(_CELLS, _CELL_M) ** 2, fft.rfftfreq(_CELLS, _CELL_M) ** 2)
     power = np.sum(
@@ -50,8 +55,7 @@ def random_ground_changes_us(
     The change is a constant, plus these columns with independent weights of variance 1.
     """
     wanted = int(np.clip(_MOST_VALUES // len(paths.range_m), _LEAST_RUNS, _MOST_RUNS))
-    with _MAKING:
-        patterns = np.ascontiguousarray(_patterns().reshape(-1, _PATTERNS)[:, :wanted])
+    patterns = np.ascontiguousarray(random_patterns().reshape(-1, _PATTERNS)[:, :wanted])
     shifts = wanted // patterns.shape[1]
     runs = shifts * patterns.shape[1]
     # A slanted lattice, so that no two shifts are close.
@@ -108,5 +112,5 @@ def _strongest_modes(changes_us: np.ndarray) -> np.ndarray:
         return changes_us
     probes_us = changes_us[:: 1 + len(changes_us) // _MODE_PROBES]
     probes_us = probes_us - probes_us.mean(axis=0)
-    modes = np.linalg.eigh(probes_us.T @ probes_us)[1][:, -_MOST_MODES:]
+    modes = linalg.eigh(probes_us.T @ probes_us, subset_by_index=(runs - _MOST_MODES, runs - 1))[1]
     return changes_us @ (modes / np.sqrt(runs, dtype=np.float32))

@@ -12,10 +12,8 @@ from matplotlib.figure import Figure
 from asfmap.findings import Finding, Place, Severity
 from asfmap.gis import styles
 from asfmap.maps.dataset import basis_of, box_of, water_nodes
-from asfmap.maps.sigma import Sigma
 from asfmap.report.figures import HALF_IN, Chart, embed, new_figure, thin
 from asfmap.report.templating import MOST_LISTED, templates
-from asfmap.samples.epochs import FLAG_NAMES
 from asfmap.service import ServiceLevel
 from asfmap.units import HOUR_S, NOTICEABLE_US
 
@@ -81,6 +79,8 @@ def nodes(chart: Chart, layer: xr.Dataset, name: str, water: np.ndarray) -> Figu
     scale, label = (1, "ASF (µs)") if name == "asf" else (1000, "Sigma (ns)")
     values = scale * layer[name].values
     if name == "sigma" and layer.attrs.get("position_only"):  # the common part would hide the rest
+        from asfmap.maps.sigma import Sigma  # it loads the gridding, which is slow
+
         values, label = scale * Sigma.of(layer).own_us, "Differential sigma (ns)"
     ramp = styles.ramp_for(name, np.where(water, values, np.nan))
     return chart.of_nodes(values, ramp, label, "white" if name == "asf" else "black")[0]
@@ -173,7 +173,7 @@ def rejected(chart: Chart, table: pd.DataFrame, ids: list[str]) -> Figure:
     figure, axes = chart.new_figure(right_in=1.9, width_in=1.2 * HALF_IN)
     chart.draw(axes, "grey")
     index = 0
-    for flag in FLAG_NAMES[1:]:
+    for flag in table[f"flag_{ids[0]}"].cat.categories[1:]:
         flagged = np.any([table[f"flag_{id}"] == flag for id in ids], axis=0)
         points = thin(table.loc[flagged, ["lat", "lon"]].dropna())
         if len(points):

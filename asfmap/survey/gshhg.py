@@ -56,7 +56,8 @@ def _index(level: int) -> pd.DataFrame:
     """The index is sorted by level. Most runs need only the lakes, which are a small part of it."""
     text = b"\n" + _data_file("gshhsmeta_f.dat").read_bytes()
     start = b"\n%d " % level
-    lines = text[text.index(start) : text.index(b"\n", text.rindex(start) + 1)]
+    first = text.index(start, 0 if level == _LAND else text.rindex(b"\n%d " % _LAND))
+    lines = text[first : text.index(b"\n", text.rindex(start) + 1)]
     names = ["area_km2", "points", "south", "north", "offset_bytes"]
     return pd.read_csv(io.BytesIO(lines), sep=r"\s+", header=None, usecols=range(1, 6), names=names)
 

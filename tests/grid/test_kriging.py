@@ -8,7 +8,7 @@ from asfmap.gaussian.blocks import Blocks
 from asfmap.gaussian.cholesky import KrigingSolver
 from asfmap.gaussian.covariance import Covariance
 from asfmap.gaussian.drift import polynomial_drift
-from asfmap.gaussian.factor import inverse_factor
+from asfmap.gaussian.factor import gram_of_lower, inverse_factor
 from asfmap.gaussian.likelihood import fit_covariance, prior_covariance
 from asfmap.gaussian.term import Term
 from asfmap.gaussian.universal import UniversalFit
@@ -166,6 +166,7 @@ def test_the_inverse_factor_is_lapack_s(size):
     matrix = columns @ columns.T
     expected = np.linalg.inv(np.linalg.cholesky(matrix))
     np.testing.assert_allclose(inverse_factor(matrix), expected, atol=1e-12)
+    np.testing.assert_allclose(gram_of_lower(expected), np.linalg.inv(matrix), atol=1e-12)
     matrix[-1, -1] = -1
     with pytest.raises(np.linalg.LinAlgError):
         inverse_factor(matrix)

@@ -94,8 +94,11 @@ def test_a_tile_whose_model_is_not_pooled_is_solved_once(tmp_path, monkeypatch, 
     assert set(dataset.drift.values) == {"groundwave"} and len(tiles) == len(ids)
 
 
-@pytest.mark.parametrize("is_indexed", [True, False])
-def test_samples_written_in_bulk_read_as_those_that_gdal_writes(tmp_path, monkeypatch, is_indexed):
+@pytest.mark.parametrize(("is_indexed", "ahead"), [(True, True), (True, False), (False, False)])
+def test_samples_written_in_bulk_read_as_those_that_gdal_writes(
+    tmp_path, monkeypatch, is_indexed, ahead
+):
+    monkeypatch.setattr("asfmap.jobs.head_start._MOST_ROWS_IN_MEMORY", 10_000 if ahead else 100)
     samples = table(*lines(step_m=100), origin=(-17, 180)).assign(track="a'\"b; --")
     samples["time"] = pd.date_range("2021-03-04 23:59", periods=len(samples), freq="10250ms")
     samples.loc[[0, 5], ["lat", "lon"]] = samples.loc[[0, 9], "asf_A"] = np.nan
