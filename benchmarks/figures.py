@@ -9,6 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,8 @@ def maps(name: str, folder: Path) -> None:
         {"spacing": "5km"},
     ):
         score(options, survey, report=False, **options)
+    with mock.patch("asfmap.survey.coastline.IS_CURRENT", False):
+        score("with the older coastline", survey, report=False)
     score("default", survey)  # last, since the voyage uses it
 
 

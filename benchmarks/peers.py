@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 import asfmap
+from asfmap.findings import muted
 from asfmap.grid.nodes import Grid
 from asfmap.survey.toml_file import read_survey_file
 from benchmarks.common import SHARED, SURVEYS, heading, measure, rms_ns, row, truth
@@ -99,7 +100,9 @@ def coarse_rio(held_out: pd.DataFrame, gmt: Entry) -> None:
     heading("Rio at wide spacings", "Spacing (m)", "asfmap (ns)", "GMT (ns)")
     path = SHARED / "fields" / "rio-train.csv"
     for spacing_m in (2000, 3000, 5000):
-        found = asfmap.lookup(asfmap.make_map(path, spacing=spacing_m), held_out[["lat", "lon"]])
+        with muted():
+            dataset = asfmap.make_map(path, spacing=spacing_m)
+        found = asfmap.lookup(dataset, held_out[["lat", "lon"]])
         peers = (
             attempts(load(path, spacing_m, 2000), gmt, [held_out]) if shutil.which("gmt") else ()
         )

@@ -17,8 +17,8 @@ import asfmap
 from benchmarks.common import ROOT, measure, rms_ns, row
 
 _RELEASE = "e3146fb"
-COLUMNS = ("0.2.0 (s)", "Now (s)", "Ratio", "0.2.0 (MB)", "Now (MB)")
-ERROR_COLUMNS = ("On the lines: 0.2.0, now (ns)", "Between them: 0.2.0, now (ns)")
+COLUMNS = ("0.2.0 (s)", "This code (s)", "Ratio", "0.2.0 (MB)", "This code (MB)")
+ERROR_COLUMNS = ("On the lines: 0.2.0, this code (ns)", "Between them: 0.2.0, this code (ns)")
 
 
 @dataclass(frozen=True)
