@@ -1,5 +1,7 @@
 """What the benchmarks share: the data, measuring a process, and printing a table."""
 
+import itertools
+import math
 import os
 import platform
 import re
@@ -7,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,32 +30,70 @@ class Measured:
     megabytes: float
 
 
-def measure(*arguments: object, code: Path = ROOT) -> Measured:
-    """Run Python with arguments, for its wall time and the peak memory of all its processes.
+class Run:
+    """Python with some arguments. `code` is the folder that has the asfmap to run."""
 
-    `code` is the folder that has the asfmap to run.
-    """
-    start, peak = time.perf_counter(), 0
-    said = tempfile.TemporaryFile()  # noqa: SIM115
-    command = [sys.executable, *map(str, arguments)]
-    process = subprocess.Popen(command, cwd=code, stdout=subprocess.DEVNULL, stderr=said)
-    parent, polls = psutil.Process(process.pid), 0
-    while process.poll() is None:
-        time.sleep(0.01)
-        if (polls := polls + 1) % 10 == 0:
-            with suppress(psutil.Error, OSError):
-                family = [parent, *parent.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-                # Linux also keeps the main process's own peak, which polling could miss.
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                peak = max(
-                    [peak, *(1024 * int(kb) for kb in re.findall(r"VmHWM:\s*(\d+)", status))]
+    def __init__(self, *arguments: object, code: Path = ROOT) -> None:
+        self._command, self._code = [sys.executable, *map(str, arguments)], code
+        self._process: psutil.Popen | None = None
+        self._said, self._seconds, self._peak = tempfile.TemporaryFile(), 0.0, 0  # noqa: SIM115
+
+    def take_turn(self, turn_s: float) -> bool:
+        """Start or go on, and stand still after some time. True if the run has ended."""
+        start = time.perf_counter()
+        process = self._process = self._process or psutil.Popen(
+            self._command, cwd=self._code, stdout=subprocess.DEVNULL, stderr=self._said
+        )
+        self._tell_all(psutil.Process.resume)
+        for poll in itertools.count(1):
+            if process.poll() is not None or time.perf_counter() > start + turn_s:
+                break
+            time.sleep(0.01)
+            if poll % 10 == 0:
+                self._note_memory(process.pid)
+        self._tell_all(psutil.Process.suspend)
+        self._seconds += time.perf_counter() - start
+        return process.returncode is not None
+
+    def result(self) -> Measured:
+        """The wall time of its turns, and the peak memory of all its processes."""
+        with self._said as said:
+            if not self._process or self._process.returncode:
+                said.seek(0)
+                raise RuntimeError(
+                    f"{self._command} failed: {said.read().decode(errors='replace')}"
                 )
-    with said:
-        if process.returncode:
-            said.seek(0)
-            raise RuntimeError(f"{arguments} failed: {said.read().decode(errors='replace')}")
-    return Measured(time.perf_counter() - start, peak / 1e6)
+        return Measured(self._seconds, self._peak / 1e6)
+
+    def _family(self) -> list[psutil.Process]:
+        assert self._process
+        return [self._process, *self._process.children(recursive=True)]
+
+    def _tell_all(self, action: Callable[[psutil.Process], None]) -> None:
+        with suppress(psutil.Error):
+            for each in self._family():
+                with suppress(psutil.Error):
+                    action(each)
+
+    def _note_memory(self, pid: int) -> None:
+        with suppress(psutil.Error, OSError):
+            self._peak = max(self._peak, sum(each.memory_info().rss for each in self._family()))
+            # Linux also keeps the main process's own peak, which polling could miss.
+            for kb in re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text()):
+                self._peak = max(self._peak, 1024 * int(kb))
+
+
+def measure(*arguments: object) -> Measured:
+    """Run Python with arguments, from start to exit."""
+    return in_turns([Run(*arguments)], math.inf)[0]
+
+
+def in_turns(runs: list[Run], turn_s: float) -> list[Measured]:
+    """Let each run have the machine alone for some time, so that all meet the same speed."""
+    waiting = runs
+    while waiting := [run for run in waiting if not run.take_turn(turn_s)]:
+        pass
+    return [run.result() for run in runs]
 
 
 def rms_ns(errors_us: ArrayLike) -> float:

@@ -4,9 +4,9 @@ import tempfile
 
 import asfmap
 from benchmarks.common import SURVEYS, heading
-from benchmarks.runs import COLUMNS, by_turns, compare, released
+from benchmarks.runs import COLUMNS, beside, compare, released
 
-_TURNS = 5
+_TIMES = 7
 
 
 def main() -> None:
@@ -17,7 +17,7 @@ def main() -> None:
             ("Asan", SURVEYS / "asan"),
             ("The small example", asfmap.init(scratch, example=True).parent),
         ):
-            compare([label], *by_turns(survey, release=release, turns=_TURNS))
+            compare([label], *beside(release, survey, times=_TIMES))
 
 
 if __name__ == "__main__":

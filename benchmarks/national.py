@@ -5,7 +5,7 @@ from functools import partial
 
 from benchmarks.campaigns import national, simulated
 from benchmarks.common import heading
-from benchmarks.runs import COLUMNS, ERROR_COLUMNS, compare, released, run_map
+from benchmarks.runs import COLUMNS, ERROR_COLUMNS, beside, compare, released
 
 
 def main() -> None:
@@ -14,7 +14,7 @@ def main() -> None:
         for name, coast in (("national", False), ("national-coast", True)):
             if name in sys.argv[1:] or not sys.argv[1:]:
                 with simulated(name, partial(national, coast=coast)) as survey:
-                    old, new = run_map(survey, code=release), run_map(survey)
+                    old, new = beside(release, survey)
                     compare([name, ", ".join(sorted(new.drifts))], old, new)
 
 

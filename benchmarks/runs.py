@@ -14,9 +14,10 @@ from pathlib import Path
 import pandas as pd
 
 import asfmap
-from benchmarks.common import ROOT, measure, rms_ns, row
+from benchmarks.common import ROOT, Measured, Run, in_turns, rms_ns, row
 
 _RELEASE = "e3146fb"
+_TURN_S = 2.0  # a shared machine changes its speed within seconds
 COLUMNS = ("0.2.0 (s)", "This code (s)", "Ratio", "0.2.0 (MB)", "This code (MB)")
 ERROR_COLUMNS = ("On the lines: 0.2.0, this code (ns)", "Between them: 0.2.0, this code (ns)")
 
@@ -41,29 +42,40 @@ def released() -> Iterator[Path]:
         yield Path(folder)
 
 
-def run_map(survey: Path, *options: str, code: Path = ROOT) -> MapRun:
+def run_map(survey: Path, *options: str) -> MapRun:
     """One run from start to exit, with every output."""
-    with tempfile.TemporaryDirectory() as out:
-        run = measure("-m", "asfmap", "-q", "map", survey, "--out", out, *options, code=code)
-        models = json.loads(Path(out, "summary.json").read_text())["models"]
-        errors_ns = []
-        if (survey / "truth.csv").exists():
-            names = [f"asf_{id}" for id in models]
-            for _, points in pd.read_csv(survey / "truth.csv").groupby("zone", sort=False):
-                found = asfmap.lookup(out, points)[names].to_numpy()
-                errors_ns.append(rms_ns(found - points[names].to_numpy()))
-    return MapRun(
-        run.seconds, run.megabytes, errors_ns, {each["drift"] for each in models.values()}
+    return _run_maps(survey, options, [ROOT])[0]
+
+
+def beside(release: Path, survey: Path, *options: str, times: int = 1) -> tuple[MapRun, MapRun]:
+    """The median runs of the release and of this code."""
+    old, new = zip(
+        *(_run_maps(survey, options, [release, ROOT]) for _ in range(times)), strict=True
     )
-
-
-def by_turns(survey: Path, *options: str, release: Path, turns: int) -> tuple[MapRun, MapRun]:
-    """The median runs of the release and of today's code, which meet the same load."""
-    runs = [
-        [run_map(survey, *options, code=code) for code in (release, ROOT)] for _ in range(turns)
-    ]
-    old, new = zip(*runs, strict=True)
     return _median(old), _median(new)
+
+
+def _run_maps(survey: Path, options: Sequence[str], codes: list[Path]) -> list[MapRun]:
+    with tempfile.TemporaryDirectory() as scratch:
+        outs = [Path(scratch, str(k)) for k in range(len(codes))]
+        runs = [
+            Run("-m", "asfmap", "-q", "map", survey, "--out", out, *options, code=code)
+            for code, out in zip(codes, outs, strict=True)
+        ]
+        found = in_turns(runs, _TURN_S)
+        return [_scored(run, survey, out) for run, out in zip(found, outs, strict=True)]
+
+
+def _scored(run: Measured, survey: Path, out: Path) -> MapRun:
+    models = json.loads((out / "summary.json").read_text())["models"]
+    errors_ns = []
+    if (survey / "truth.csv").exists():
+        names = [f"asf_{id}" for id in models]
+        for _, points in pd.read_csv(survey / "truth.csv").groupby("zone", sort=False):
+            found = asfmap.lookup(out, points)[names].to_numpy()
+            errors_ns.append(rms_ns(found - points[names].to_numpy()))
+    drifts = {each["drift"] for each in models.values()}
+    return MapRun(run.seconds, run.megabytes, errors_ns, drifts)
 
 
 def _median(runs: Sequence[MapRun]) -> MapRun:

@@ -2,7 +2,7 @@
 
 from benchmarks.campaigns import simulated, soundings, wide
 from benchmarks.common import heading
-from benchmarks.runs import COLUMNS, ERROR_COLUMNS, compare, released, run_map
+from benchmarks.runs import COLUMNS, ERROR_COLUMNS, beside, compare, released
 
 
 def main() -> None:
@@ -13,8 +13,7 @@ def main() -> None:
         simulated("soundings", soundings) as table,
     ):
         for label, survey in (("A table like soundings", table), ("Raw logs", logs)):
-            old = run_map(survey, "--spacing", "5km", code=release)
-            compare([label], old, run_map(survey, "--spacing", "5km"))
+            compare([label], *beside(release, survey, "--spacing", "5km"))
 
 
 if __name__ == "__main__":
