@@ -19,26 +19,43 @@ from typing import Any
 from asfmap.parallel import core_count
 from asfmap.starting import hide_dask, lasting_objects
 
-_PATIENCE_S = 10.0  # with no call. A longer run gains little from the process, and needs its memory
+_PATIENCE_S = 10.0  # with no call. A long run needs the memory of the process
 _NICENESS = 5  # it works ahead, so the first process should get the cores when it can use them
-# The process, and the one thread that talks to it.
-_side: ContextVar[tuple[subprocess.Popen[bytes], ThreadPoolExecutor] | None]
-_side = ContextVar("side", default=None)
+
+
+class _Side:
+    """The process, and the one thread that talks to it."""
+
+    def __init__(self, module: str) -> None:
+        self.module, self.process, self.talker = module, _start(module), ThreadPoolExecutor(1)
+
+    def end_process(self) -> None:
+        if self.process:
+            with suppress(OSError), self.process:
+                self.process.kill()
+                self.talker.shutdown(cancel_futures=True)
+
+
+_side: ContextVar[_Side | None] = ContextVar("side", default=None)
 
 
 @contextmanager
 def side_process(module: str) -> Iterator[None]:
     """Start a process for each `start_call` in this block. It first runs the module's `warm_up`."""
-    process, talker = _start(module) if core_count() > 1 else None, ThreadPoolExecutor(1)
-    token = _side.set((process, talker) if process else None)
+    token = _side.set(_Side(module) if core_count() > 1 else None)
     try:
         yield
     finally:
+        if side := _side.get():
+            side.end_process()
         _side.reset(token)
-        if process:
-            with suppress(OSError), process:
-                process.kill()
-                talker.shutdown(cancel_futures=True)
+
+
+def restart_side_process() -> None:
+    """Start the process again, if it has ended during a long wait."""
+    if (side := _side.get()) and side.process and side.process.poll() is not None:
+        side.end_process()
+        _side.set(_Side(side.module))
 
 
 def start_call(module: str, name: str, *arguments: Any) -> Callable[[], Any]:
@@ -47,11 +64,11 @@ def start_call(module: str, name: str, *arguments: Any) -> Callable[[], Any]:
     def here() -> Any:
         return getattr(import_module(module), name)(*arguments)
 
-    process, talker = _side.get() or (None, None)
-    if not (process and talker) or process.poll() is not None:
+    side = _side.get()
+    if not (side and side.process) or side.process.poll() is not None:
         return here
-    answer = talker.submit(_ask, process, pickle.dumps((module, name, arguments)))
-    return lambda: here() if answer.exception() else answer.result()
+    answer = side.talker.submit(_ask, side.process, pickle.dumps((module, name, arguments)))
+    return lambda: here() if answer.cancelled() or answer.exception() else answer.result()
 
 
 def _start(module: str) -> subprocess.Popen[bytes] | None:

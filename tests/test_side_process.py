@@ -48,11 +48,17 @@ def test_a_call_that_fails_there_is_made_here():
         assert start_call("builtins", "len", bytes(10**6))() == 10**6
 
 
-def test_an_idle_process_ends_by_itself(monkeypatch):
+def test_an_idle_process_ends_by_itself_and_can_be_started_again(monkeypatch):
     monkeypatch.setattr(module, "_PATIENCE_S", 0.01)
     with side_process(__name__):
-        assert module._side.get()[0].wait(60) == 0
+        assert module._side.get().process.wait(60) == 0
         assert start_call("os", "getpid")() == os.getpid()
+        monkeypatch.setattr(module, "_PATIENCE_S", 600)
+        module.restart_side_process()
+        again = module._side.get().process
+        module.restart_side_process()
+        assert start_call("os", "getpid")() == again.pid
+    assert again.poll() is not None
 
 
 def test_no_process_is_needed(monkeypatch):
@@ -63,7 +69,7 @@ def test_no_process_is_needed(monkeypatch):
 
 def test_an_unused_process_ends_with_the_block():
     with pytest.raises(KeyboardInterrupt), side_process(__name__):
-        process = module._side.get()[0]
+        process = module._side.get().process
         raise KeyboardInterrupt
     assert process.poll() is not None
 
@@ -73,6 +79,7 @@ def test_the_command_gives_the_same_pictures_and_samples_without_importing_matpl
     asfmap.make_map(path, out=tmp_path / "here")
     script = (
         "import atexit, sys; from asfmap import cli, side_process;"
+        "from asfmap.jobs import outputs; outputs._MANY_SAMPLES = 0;"
         "side_process.core_count = lambda: 2; side_process._PATIENCE_S = 600;"
         "atexit.register(lambda: print('matplotlib' in sys.modules)); cli.main()"
     )
@@ -89,6 +96,7 @@ def test_the_command_gives_the_same_pictures_and_samples_without_importing_matpl
         for name in ("here", "there")
     )
     assert here.equals(there) and len(here) > 100
+    assert len({(tmp_path / name / "map.asfm").read_bytes() for name in ("here", "there")}) == 1
 
 
 def test_samples_that_were_written_a_whole_turn_from_the_map_are_not_used():

@@ -17,6 +17,7 @@ from asfmap.units import to_ns
 # block's error variance, its rounding moves an estimate by a few percent of its sigma at most. A
 # fit's parameters are far less sensitive. Chosen on simulated surveys.
 _SINGLE_RATIO, _SINGLE_RATIO_TO_FIT = 4e3, 2e4
+_FAINT_US = 0.001  # a receiver file's step; the shape of a smaller term need not be resolved
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Covariance:
         That is half of a term's length. It grows as the blocks' influence on that term fades.
         """
         lengths_m = []
-        for term in self.terms:
+        for term in [term for term in self.terms if term.sigma_us >= _FAINT_US] or self.terms:
             reach_m = 2 * term.length_m * max(term.stretch or 1, 1)
             least_m = term.length_m * min(term.stretch or 1, 1) / 2
             lengths_m.append(least_m / decay(clearance_m / reach_m))

@@ -3,9 +3,11 @@
 import json
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -36,6 +38,7 @@ from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
 from asfmap.report.map_page import map_report, start_map_pictures
 from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
+from asfmap.side_process import restart_side_process, start_call
 from asfmap.storage.staging import sha256, staging
 from asfmap.survey.loading import AreaSource, Survey
 from asfmap.survey.schema import SurveyFile
@@ -45,6 +48,7 @@ from asfmap.verdict import stored_verdict
 log = logging.getLogger(__name__)
 
 SUMMARY_VERSION = 1
+_MANY_SAMPLES = 1_000_000  # these take seconds to write, in which another core can do the rest
 _PAPER_SPACING_M = 5000.0  # the report compares the receiver file with one at this spacing
 
 
@@ -119,6 +123,10 @@ class Outputs:
         log.info(f"Writing {folder}")
         centre_lon = grid_of(self.dataset).centre[1]
         tracks = track_lines(self.samples.measurements, centre_lon) if self.samples else {}
+        encoded: Callable[[], bytes] = partial(encode_map, self.dataset)
+        if self.samples and len(self.samples.measurements) > _MANY_SAMPLES:
+            restart_side_process()
+            encoded = start_call("asfmap.receiver.encode", "encode_map", self.dataset)
         if report:
             models = self.facts.get("models", {})
             drawn = self.dataset, self.samples, tracks, self.land, models, self.findings
@@ -126,7 +134,7 @@ class Outputs:
         with staging(folder, "map") as stage:
             self._write_gis_files(stage, tracks)
             self.watch.lap("gis")
-            (stage / "map.asfm").write_bytes(data := encode_map(self.dataset))
+            (stage / "map.asfm").write_bytes(data := encoded())
             summary = self._summary(len(data))
             self.watch.lap("receiver")
             if report:

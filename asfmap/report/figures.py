@@ -30,13 +30,13 @@ from asfmap.gis.shapes import outline
 from asfmap.maps.dataset import basis_of, box_of, grid_of, surveyed_for_a_fix
 from asfmap.physics.coast import Box, clip, polygon_parts
 from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
+from asfmap.report.templating import MAX_DOTS
 from asfmap.survey.coastline import CREDIT
 from asfmap.units import format_length
 
 WIDTH_IN, _DPI = 10.0, 120
 HALF_IN = 5.0  # two such figures stand side by side on a page, and one below the other on a phone
 _LEFT_IN, _BOTTOM_IN, _TOP_IN = 0.85, 0.65, 0.35
-MAX_DOTS = 20_000  # more would not show, and only slow the drawing
 
 
 def new_figure(

@@ -35,7 +35,7 @@ def draw_map(
     dataset: xr.Dataset,
     background: tuple[np.ndarray, list[shapely.Geometry], list[shapely.Geometry]],
     places: list[tuple[int, Finding, Place]],
-    samples: pd.DataFrame | None,
+    rejected_places: dict[str, pd.DataFrame] | None,
     variograms: dict[str, Any],
 ) -> dict[str, Any]:
     """The report's other pictures. `background` has the land, the tracks and the disturbances."""
@@ -61,8 +61,8 @@ def draw_map(
             against_limit(chart, dataset[name], limit_m, label)
         )
     figures["findings"] = bool(places) and embed(findings(chart, places, MOST_LISTED))
-    if samples is not None:
-        figures["rejected"] = embed(rejected(chart, samples, ids))
+    if rejected_places is not None:
+        figures["rejected"] = embed(rejected(chart, rejected_places))
         figures["variograms"] = {id: embed(variogram(each)) for id, each in variograms.items()}
     return figures
 
@@ -168,20 +168,15 @@ def variogram(points: dict[str, list[float]]) -> Figure:
     return figure
 
 
-def rejected(chart: Chart, table: pd.DataFrame, ids: list[str]) -> Figure:
+def rejected(chart: Chart, places: dict[str, pd.DataFrame]) -> Figure:
     """Where samples were rejected, by cause."""
     figure, axes = chart.new_figure(right_in=1.9, width_in=1.2 * HALF_IN)
     chart.draw(axes, "grey")
-    index = 0
-    for flag in table[f"flag_{ids[0]}"].cat.categories[1:]:
-        flagged = np.any([table[f"flag_{id}"] == flag for id in ids], axis=0)
-        points = thin(table.loc[flagged, ["lat", "lon"]].dropna())
-        if len(points):
-            marker, colour = "os^"[index % 3], styles.SERIES[(index + index // 6) % 6]
-            lon = chart.lon(points["lon"])
-            axes.plot(lon, points["lat"], marker, color=colour, ms=3, label=flag, zorder=4)
-            index += 1
-    if axes.get_legend_handles_labels()[0]:
+    for index, (flag, points) in enumerate(places.items()):
+        marker, colour = "os^"[index % 3], styles.SERIES[(index + index // 6) % 6]
+        lon = chart.lon(points["lon"])
+        axes.plot(lon, points["lat"], marker, color=colour, ms=3, label=flag, zorder=4)
+    if places:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, markerscale=2)
     return figure
 

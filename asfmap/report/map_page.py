@@ -9,7 +9,8 @@ import shapely
 import xarray as xr
 
 from asfmap.findings import Finding, numbered_places
-from asfmap.report.templating import MOST_LISTED
+from asfmap.report.templating import MAX_DOTS, MOST_LISTED
+from asfmap.samples.epochs import FLAG_NAMES
 from asfmap.samples.sample_set import SampleSet
 from asfmap.side_process import start_call
 
@@ -58,9 +59,19 @@ def start_map_pictures(
     disturbed = [each.area for each in samples.disturbances] if samples else []
     background = land, list(tracks.values()), disturbed
     variograms = {id: model["variogram"] for id, model in models.items()}
-    table = samples.measurements if samples else None
+    rejected = _rejected_places(samples) if samples else None
     places = numbered_places(findings)
-    return start_call(_DRAWING, "draw_map", dataset, background, places, table, variograms)
+    return start_call(_DRAWING, "draw_map", dataset, background, places, rejected, variograms)
+
+
+def _rejected_places(samples: SampleSet) -> dict[str, pd.DataFrame]:
+    """By flag, as many as a picture can show."""
+    table, found = samples.measurements, {}
+    for flag in FLAG_NAMES[1:]:
+        flagged = np.any([table[f"flag_{id}"] == flag for id in samples.basis.ids], axis=0)
+        if flagged.any() and len(points := table.loc[flagged, ["lat", "lon"]].dropna()):
+            found[flag] = points[:: 1 + len(points) // MAX_DOTS]
+    return found
 
 
 def map_report(

@@ -11,6 +11,7 @@ from asfmap.storage.toml_text import toml_value
 from asfmap.survey.coastline import FULL_CREDIT
 from asfmap.units import format_length
 
+MAX_DOTS = 20_000  # in a picture; more would not show, and only slow the drawing
 MOST_LISTED = 30  # places of findings
 
 

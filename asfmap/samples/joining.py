@@ -34,6 +34,9 @@ def join_entries(entries: Sequence[Epochs]) -> tuple[Epochs, np.ndarray]:
 
 def _find_repeats(epochs: Epochs, entry: np.ndarray) -> np.ndarray:
     """Two ships never log the same TOAs at the same time, so both of theirs stay."""
+    in_order = np.sort(epochs.fingerprint)
+    if not in_order[1:][in_order[1:] == in_order[:-1]].any():  # the usual case is quick to see
+        return np.zeros(len(epochs), bool)
     # Of two copies, the one with a position is kept.
     order = np.argsort(~epochs.located, kind="stable")
     codes = pd.factorize(epochs.fingerprint[order])[0]
