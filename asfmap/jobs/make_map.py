@@ -1,10 +1,10 @@
 """The main job: from a survey to a map and its outputs."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
@@ -18,7 +18,7 @@ from asfmap.grid.nodes import Grid
 from asfmap.grid.outside import Gridder
 from asfmap.grid.region import Region
 from asfmap.jobs.gridding import describe_layers, make_layers
-from asfmap.jobs.head_start import HeadStart
+from asfmap.jobs.head_start import HeadStart, Models
 from asfmap.jobs.outputs import (
     Outputs,
     Stopwatch,
@@ -142,10 +142,13 @@ def make_map(
         if day := loaded.file.valid_until:
             date = identity(loaded.file, samples.measurements["time"].max())["date"]
             last_valid_date(day, date, f"{loaded.file.source}: valid_until")
+        head_start = HeadStart()
         if out is not None:
             grid = _checked_grid(samples, polygon, settings)
             head_start = HeadStart.on(samples, grid.centre[1], report)
-        dataset, land, models = grid_samples(samples, polygon, settings, scheduler)
+        dataset, land, models = grid_samples(
+            samples, polygon, settings, scheduler, head_start.draw_models
+        )
         verdict = Verdict.of(findings)
         if strict:
             refuse_unless_fit(verdict)
@@ -167,11 +170,12 @@ def grid_samples(
     area: shapely.Geometry | None,
     settings: Settings,
     scheduler: str | None = None,
-) -> tuple[xr.Dataset, np.ndarray, dict[str, dict[str, Any]]]:
-    """The checked map, the land around it, and each transmitter's fitted model."""
+    tell: Callable[[Models], None] = lambda _: None,
+) -> tuple[xr.Dataset, np.ndarray, Models]:
+    """The checked map, the land around it, and the fitted models, which `tell` gets sooner."""
     region = _region(samples, area, settings)
     layers, basis = make_layers(samples, region, settings, scheduler)
-    models = describe_layers(layers, samples)
+    tell(models := describe_layers(layers, samples))
     dataset = map_with(
         region.grid,
         basis,

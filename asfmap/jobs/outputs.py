@@ -128,8 +128,7 @@ class Outputs:
             restart_side_process()
             encoded = start_call("asfmap.receiver.encode", "encode_map", self.dataset)
         if report:
-            models = self.facts.get("models", {})
-            drawn = self.dataset, self.samples, tracks, self.land, models, self.findings
+            drawn = self.dataset, self.samples, tracks, self.land, self.findings
             pictures = [*self.head_start.pictures, start_map_pictures(*drawn)]
         with staging(folder, "map") as stage:
             self._write_gis_files(stage, tracks)

@@ -192,6 +192,9 @@ class Source:
         return data
 
     def _pieces(self, limit: int) -> Iterator[bytes]:
+        if "head" in vars(self) and len(self.head) < min(BLOCK_BYTES, limit):
+            yield self.head  # it is the whole file, which need not be unpacked again
+            return
         try:
             with self.path.open("rb") if self._piped is None else io.BytesIO(self._piped) as raw:
                 packed = raw.read(2) == b"\x1f\x8b"

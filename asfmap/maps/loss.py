@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage, sparse
-from scipy.sparse.linalg import spsolve
+from scipy import ndimage
 
 from asfmap.grid.nodes import Grid, Interpolator
 from asfmap.maps.dataset import Nodes, nodes_of
@@ -117,13 +116,19 @@ class ErrorMeasure:
         """What the best node values on a small grid would lose, weighted to where ships sail."""
         errors_us = []
         for points in self._points:
-            unweighted = grid.design_matrix(points.lat, points.lon)
+            node, share = grid.corners(points.lat, points.lon)
+            node = np.cumsum(np.bincount(node.ravel()) > 0)[node] - 1  # among those that are used
+            count = node.max() + 1
+            pairs = (node[:, :, None] * count + node[:, None]).ravel()
             for layer, own_us in zip(points.layers, points.asf_us, strict=True):
-                root = np.sqrt(self._weights[layer])
-                design, target_us = sparse.diags_array(root) @ unweighted, root * own_us
-                ridge = 1e-9 * sparse.eye_array(design.shape[1])  # for nodes with no point near
-                nodes_us = spsolve((design.T @ design + ridge).tocsc(), design.T @ target_us)
-                errors_us.append(design @ nodes_us - target_us)
+                weighted = share * self._weights[layer][:, None]
+                products = np.einsum("pi,pj->pij", weighted, share).ravel()
+                normal = np.bincount(pairs, products, count**2).reshape(count, count)
+                ridge = 1e-9 * np.eye(count)  # for nodes with no point near
+                sums_us = np.bincount(node.ravel(), (weighted * own_us[:, None]).ravel())
+                nodes_us = np.linalg.solve(normal + ridge, sums_us)
+                fitted_us = np.einsum("pi,pi->p", share, nodes_us[node])
+                errors_us.append(np.sqrt(self._weights[layer]) * (fitted_us - own_us))
         return _rms_ns(errors_us)
 
     @computed_once

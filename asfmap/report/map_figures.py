@@ -31,12 +31,16 @@ def draw_logs(
     }
 
 
+def draw_variograms(variograms: dict[str, Any]) -> dict[str, Any]:
+    """A picture for each transmitter."""
+    return {"variograms": {id: embed(variogram(each)) for id, each in variograms.items()}}
+
+
 def draw_map(
     dataset: xr.Dataset,
     background: tuple[np.ndarray, list[shapely.Geometry], list[shapely.Geometry]],
     places: list[tuple[int, Finding, Place]],
     rejected_places: dict[str, pd.DataFrame] | None,
-    variograms: dict[str, Any],
 ) -> dict[str, Any]:
     """The report's other pictures. `background` has the land, the tracks and the disturbances."""
     ids, service = basis_of(dataset).ids, ServiceLevel.from_attributes(dataset.attrs)
@@ -63,7 +67,6 @@ def draw_map(
     figures["findings"] = bool(places) and embed(findings(chart, places, MOST_LISTED))
     if rejected_places is not None:
         figures["rejected"] = embed(rejected(chart, rejected_places))
-        figures["variograms"] = {id: embed(variogram(each)) for id, each in variograms.items()}
     return figures
 
 

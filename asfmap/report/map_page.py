@@ -47,21 +47,25 @@ def start_log_pictures(samples: SampleSet) -> Pictures:
     return start_call(_DRAWING, "draw_logs", account.clock, account.temporal, samples.basis.ids)
 
 
+def start_variograms(models: dict[str, dict[str, Any]]) -> Pictures:
+    """Start to draw those of the fitted models."""
+    variograms = {id: model["variogram"] for id, model in models.items()}
+    return start_call(_DRAWING, "draw_variograms", variograms)
+
+
 def start_map_pictures(
     dataset: xr.Dataset,
     samples: SampleSet | None,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
-    models: dict[str, dict[str, Any]],
     findings: Sequence[Finding],
 ) -> Pictures:
     """Start to draw the others."""
     disturbed = [each.area for each in samples.disturbances] if samples else []
     background = land, list(tracks.values()), disturbed
-    variograms = {id: model["variogram"] for id, model in models.items()}
     rejected = _rejected_places(samples) if samples else None
     places = numbered_places(findings)
-    return start_call(_DRAWING, "draw_map", dataset, background, places, rejected, variograms)
+    return start_call(_DRAWING, "draw_map", dataset, background, places, rejected)
 
 
 def _rejected_places(samples: SampleSet) -> dict[str, pd.DataFrame]:

@@ -38,7 +38,9 @@ _START = re.compile(rf"^TND{_GAP}(\d+):(\d+):(\d+){_GAP}(\d+)/(\d+)/(\d+)".encod
 
 def is_hypack(head: bytes) -> bool:
     """Whether these lines have Hypack's header and its records of position."""
-    return bool(re.search(rb"(?m)^(FTP|TND)\b", head) and _RECORDS["RAW"][0].search(head))
+    return bool(
+        b"RAW" in head and re.search(rb"(?m)^(FTP|TND)\b", head) and _RECORDS["RAW"][0].search(head)
+    )
 
 
 def read_hypack(source: Source) -> tuple[pd.DataFrame, pd.DataFrame]:

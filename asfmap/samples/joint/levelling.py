@@ -133,8 +133,17 @@ def _refit(fit: SeriesFit, least_clock_us: float) -> tuple[SeriesFit, bool]:
     # A transmitter's own wander is left to the gridding, which has the ground-wave model.
     if not fit.series.is_clock or fit.model.wander_us < least_clock_us:
         return fit, False
-    steady = fit_series(fit.series, replace(prior, wander_us=0.0), start=fit.model)
-    if fit.held_out_score < steady.held_out_score + _LEAST_LOG_BAYES_FACTOR:
+
+    def scored(wanders: bool) -> tuple[SeriesFit, float]:
+        own = (
+            fit
+            if wanders
+            else fit_series(fit.series, replace(prior, wander_us=0.0), start=fit.model)
+        )
+        return own, own.held_out_score
+
+    (steady, steady_score), (_, score) = in_threads(scored, (False, True))
+    if score < steady_score + _LEAST_LOG_BAYES_FACTOR:
         return steady, False
     return fit, True
 
