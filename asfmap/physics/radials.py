@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage, sparse
 
-from asfmap.parallel import Run, map_for, release_memory
+from asfmap.parallel import Run, core_count, map_for, release_memory
 from asfmap.physics.coast import Box
 from asfmap.physics.geodesy import WGS84, range_and_bearing, wrap_longitude
 from asfmap.physics.groundwave import mixed_path_asf_us, surface_impedance
@@ -114,7 +114,9 @@ class Paths:
 
     @classmethod
     def to(cls, transmitter: Position, lat: np.ndarray, lon: np.ndarray) -> "Paths":
-        return cls(transmitter, *range_and_bearing(*transmitter, lat, lon))
+        parts = zip(*(np.array_split(axis, core_count()) for axis in (lat, lon)), strict=True)
+        found = map_for(len(lat))(lambda part: range_and_bearing(*transmitter, *part), parts)
+        return cls(transmitter, *np.hstack(list(found)))
 
 
 Traces = dict[Hashable, _Traced]  # kept from one call to the next

@@ -110,7 +110,8 @@ def find_crossovers(epochs: Epochs, levelled: Epochs) -> pd.DataFrame:
     before = reduce_tracks(epochs, plane, STRETCH_M)
     crossings = find_crossings(before)
     table = _places(before, crossings, plane, epochs.track_names)
-    after = reduce_tracks(levelled, plane, STRETCH_M) if len(table) else before
+    is_same = levelled is epochs or not len(table)
+    after = before if is_same else reduce_tracks(levelled, plane, STRETCH_M)
     for k, id in enumerate(epochs.ids):
         table[f"difference_{id}"] = differences_us(before, crossings, k)
         table[f"levelled_{id}"] = differences_us(after, crossings, k)

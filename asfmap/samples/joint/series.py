@@ -100,13 +100,18 @@ def mix_series(epochs: Epochs, *, free_clock: bool = False) -> list[Series]:
             reduced[key] = _reduce(timed, rows, plane)
         stretches, length_m, rows = reduced[key]
         if len(stretches.track) >= LEAST_STRETCHES:
-            noise = along_track_noise(epochs.asf_us[:, used][rows] @ mix[used])
-            values_us = stretches.asf_us[:, used] @ mix[used]
+            noise = along_track_noise(_mixed_us(epochs.asf_us, mix)[rows])
+            values_us = _mixed_us(stretches.asf_us, mix)
             passes = _passes(stretches, values_us, noise, plane, length_m)
             outings = tuple(accumulate(int(not track.is_continued) for track in epochs.tracks))
             stepped = _stepped(epochs, passes)
             found.append(Series(mix, shares, passes, length_m, weight, stepped, outings))
     return found
+
+
+def _mixed_us(asf_us: np.ndarray, mix: np.ndarray) -> np.ndarray:
+    """Signals with no weight are left out, since they may be NaN."""
+    return (asf_us if mix.all() else asf_us[:, mix != 0]) @ mix[mix != 0]
 
 
 def _stepped(epochs: Epochs, passes: Passes) -> tuple[int, ...]:
