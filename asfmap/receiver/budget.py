@@ -126,7 +126,7 @@ class _Candidate:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _Fitting:
     """A file that fits, before it is encoded."""
 
     nodes: Nodes
@@ -214,7 +214,7 @@ class Search:
         start, step_ns = self._widest(), self.steps_ns[-1]
         if known and known.spacing_m and known.step_ns:
             start, step_ns = self._candidate(self._water, known.spacing_m), known.step_ns
-        best = _Trial(start.nodes, step_ns, self._loss_ns(start, step_ns), 0.0)
+        best = _Fitting(start.nodes, step_ns, self._loss_ns(start, step_ns), 0.0)
         best = self._most_accurate(0.0, max_bytes, best.loss_ns) or best
         error_ns = math.hypot(self.measure.own_sigma_ns, best.loss_ns)
         price_ns = SLIGHT_NS if known else error_ns * math.sqrt(MARGIN_PRICE**2 - 1)
@@ -246,7 +246,7 @@ class Search:
 
     def _most_accurate(
         self, margin_m: float | None, max_bytes: int, limit_ns: float, finest_m: float = 0.0
-    ) -> _Trial | None:
+    ) -> _Fitting | None:
         """The file with this margin that fits and loses least, if it loses at most `limit_ns`."""
         log.info("Trying %s", "the whole map" if margin_m is None else _around(margin_m))
         best = None
@@ -255,7 +255,7 @@ class Search:
                 break  # wider spacings lose more still
             step_ns = self._finest_step_ns(candidate, max_bytes, limit_ns)
             if step_ns and (loss_ns := self._loss_ns(candidate, step_ns)) <= limit_ns:
-                best, limit_ns = _Trial(candidate.nodes, step_ns, loss_ns, margin_m), loss_ns
+                best, limit_ns = _Fitting(candidate.nodes, step_ns, loss_ns, margin_m), loss_ns
             if step_ns == self.steps_ns[0]:
                 break
         return best
