@@ -72,10 +72,12 @@ def start_call(module: str, name: str, *arguments: Any) -> Callable[[], Any]:
 
 
 def _start(module: str) -> subprocess.Popen[bytes] | None:
+    """It can import the same packages as this process, so both credit the same coastline."""
+    hidden = [name for name, loaded in sys.modules.copy().items() if loaded is None]
     paths = os.pathsep.join(each or os.curdir for each in sys.path)
     try:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, module, str(_PATIENCE_S)],
+            [sys.executable, "-P", "-m", __name__, module, str(_PATIENCE_S), *hidden],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -92,9 +94,10 @@ def _ask(process: subprocess.Popen[bytes], call: bytes) -> Any:
     return pickle.load(process.stdout)
 
 
-def _serve(first_module: str, patience_s: float) -> None:
+def _serve(first_module: str, patience_s: float, hidden: list[str]) -> None:
     """Any error ends the process, and so does the end of the first one."""
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     hide_dask()
     with suppress(AttributeError, OSError):  # Windows has no such call
         os.nice(_NICENESS)
@@ -111,4 +114,4 @@ def _serve(first_module: str, patience_s: float) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1], float(sys.argv[2]))
+    _serve(sys.argv[1], float(sys.argv[2]), sys.argv[3:])

@@ -61,6 +61,13 @@ def test_an_idle_process_ends_by_itself_and_can_be_started_again(monkeypatch):
     assert again.poll() is not None
 
 
+def test_a_package_that_is_hidden_here_is_hidden_there(monkeypatch):
+    monkeypatch.setitem(sys.modules, "roaring_landmask", None)
+    with side_process(__name__):
+        assert start_call("importlib.util", "find_spec", "roaring_landmask")() is None
+        assert start_call("os", "getpid")() != os.getpid()
+
+
 def test_no_process_is_needed(monkeypatch):
     monkeypatch.setattr(sys, "executable", "no-such-python")
     with side_process(__name__):
