@@ -92,12 +92,10 @@ def warn_of_far_water(dataset: xr.Dataset, land: np.ndarray) -> None:
         return
     grid, water = grid_of(dataset), water_nodes(dataset, land)
     lat, lon = (axis[water] for axis in grid.mesh())
-    far = (
-        np.abs(lat - station.lat) * metres_per_degree(0)[0] > STATION_REACH_M
-    )  # a quick first test
-    far[~far] = (
-        range_and_bearing(station.lat, station.lon, lat[~far], lon[~far])[0] > STATION_REACH_M
-    )
+    # Latitude alone shows that most of a wide map is far, and geodesics are slow.
+    far = np.abs(lat - station.lat) * metres_per_degree(0)[0] > STATION_REACH_M
+    range_m = range_and_bearing(station.lat, station.lon, lat[~far], lon[~far])[0]
+    far[~far] = range_m > STATION_REACH_M
     surveyed = dataset["surveyed"].any("transmitter").values[water]
     if (far & surveyed).any() or far.sum() > 0.01 * len(far):  # not for a corner of the margin
         warn(

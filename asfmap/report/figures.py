@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, partial, reduce
 
 import numpy as np
-import pandas as pd
 import shapely
 import xarray as xr
 from matplotlib import dates, ticker
@@ -30,7 +29,6 @@ from asfmap.gis.shapes import outline
 from asfmap.maps.dataset import basis_of, box_of, grid_of, surveyed_for_a_fix
 from asfmap.physics.coast import Box, clip, polygon_parts
 from asfmap.physics.geodesy import metres_per_degree, wrap_longitude
-from asfmap.report.templating import MAX_DOTS
 from asfmap.survey.coastline import CREDIT
 from asfmap.units import format_length
 
@@ -66,11 +64,6 @@ def embed(figure: Figure) -> str:
         buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
     )
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def thin(table: pd.DataFrame) -> pd.DataFrame:
-    """Evenly fewer rows, if there are more than a figure can show."""
-    return table[:: 1 + len(table) // MAX_DOTS]
 
 
 def time_axis(axes: Axes) -> None:

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from asfmap.findings import Finding, Place, Severity
 from asfmap.gis import styles
 from asfmap.maps.dataset import basis_of, box_of, water_nodes
-from asfmap.report.figures import HALF_IN, Chart, embed, new_figure, thin
-from asfmap.report.templating import MOST_LISTED, templates
+from asfmap.report.figures import HALF_IN, Chart, embed, new_figure
+from asfmap.report.templating import MOST_LISTED, templates, thin
 from asfmap.service import ServiceLevel
 from asfmap.units import HOUR_S, NOTICEABLE_US
 

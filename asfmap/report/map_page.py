@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 from asfmap.findings import Finding, numbered_places
-from asfmap.report.templating import MAX_DOTS, MOST_LISTED
+from asfmap.report.templating import MOST_LISTED, thin
 from asfmap.samples.epochs import FLAG_NAMES
 from asfmap.samples.sample_set import SampleSet
 from asfmap.side_process import start_call
@@ -74,7 +74,7 @@ def _rejected_places(samples: SampleSet) -> dict[str, pd.DataFrame]:
     for flag in FLAG_NAMES[1:]:
         flagged = np.any([table[f"flag_{id}"] == flag for id in samples.basis.ids], axis=0)
         if flagged.any() and len(points := table.loc[flagged, ["lat", "lon"]].dropna()):
-            found[flag] = points[:: 1 + len(points) // MAX_DOTS]
+            found[flag] = thin(points)
     return found
 
 

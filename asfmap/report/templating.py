@@ -1,7 +1,8 @@
-"""The templates of the HTML pages, and how they write numbers."""
+"""The templates of the HTML pages, how they write numbers, and how much they show."""
 
 from typing import Any
 
+import pandas as pd
 from jinja2 import PackageLoader
 
 from asfmap import __version__
@@ -11,7 +12,7 @@ from asfmap.storage.toml_text import toml_value
 from asfmap.survey.coastline import FULL_CREDIT
 from asfmap.units import format_length
 
-MAX_DOTS = 20_000  # in a picture; more would not show, and only slow the drawing
+_MOST_DOTS = 20_000  # in a picture; more would not show, and only slow the drawing
 MOST_LISTED = 30  # places of findings
 
 
@@ -34,3 +35,8 @@ templates.globals = {**templates.globals, "version": __version__, "credit": FULL
 def render(name: str, values: dict[str, Any]) -> str:
     """A page, from its template's name."""
     return templates.get_template(name).render(values)
+
+
+def thin(table: pd.DataFrame) -> pd.DataFrame:
+    """Evenly fewer rows, if there are more than a figure can show."""
+    return table[:: 1 + len(table) // _MOST_DOTS]

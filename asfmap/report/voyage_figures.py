@@ -13,9 +13,9 @@ from asfmap.report.figures import (
     limit_line,
     new_figure,
     norm_of,
-    thin,
     time_axis,
 )
+from asfmap.report.templating import thin
 from asfmap.results.of_receivers import HandoverFacts
 
 _PLAIN = ticker.StrMethodFormatter("{x:g}")
