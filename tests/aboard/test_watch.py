@@ -7,6 +7,8 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import contextmanager
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -163,21 +165,38 @@ def test_once_and_the_page_in_chromium(ship, run, tmp_path):
     assert 'class="old"' in open_in_chromium(page.as_uri() + "?day", tmp_path / "profile")
 
 
+@contextmanager
+def in_the_foreground(command, folder):
+    """A process that Ctrl+C can reach, and that does not outlive its test.
+
+    A shell starts a background job with SIGINT ignored, and the job's children inherit that.
+    """
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, cwd=folder, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    ) as process:
+        timer = threading.Timer(120, process.kill)
+        timer.start()
+        try:
+            yield process
+        finally:
+            timer.cancel()
+            process.kill()
+
+
 @pytest.mark.parametrize("stop", sweep([signal.SIGINT, signal.SIGTERM], quick=1))
 def test_the_command_goes_on_until_it_is_interrupted(ship, tmp_path, stop):
     command = [sys.executable, "-m", "asfmap", "watch", ship.folder, "--every", "0.2s"]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
-        timer = threading.Timer(120, process.kill)
-        timer.start()
+    with in_the_foreground(command, tmp_path) as process:
         assert any("GNSS log has no data" in line for line in process.stderr)
         for log in ("loran", "gnss"):
             ship.loggers[f"{log}-day1"].write(600)
         assert any("Cleared: The GNSS log has no data" in line for line in process.stderr)
         process.send_signal(stop)
         assert "Traceback" not in process.stderr.read()
-        timer.cancel()
+        assert process.wait() == 0
     text = Page((tmp_path / "outputs" / "asan" / "live.html").read_text()).text
-    assert process.returncode == 0 and "⚠ The watch was stopped" in text and "No alarms" not in text
+    assert "⚠ The watch was stopped" in text and "No alarms" not in text
 
 
 def test_wrong_requests_are_refused_at_the_start(ship, run, write, tmp_path):
