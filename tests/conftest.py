@@ -1,13 +1,12 @@
 import gc
 import logging
 import os
-import pickle
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import scipy.linalg  # noqa: F401  (loads BLAS, so that the limit below finds it)
-from filelock import FileLock
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +15,7 @@ from asfmap.cli import main
 from asfmap.logs.positions.recognise import read_positions
 from asfmap.logs.table_format import TableFormat
 from asfmap.logs.toa import read_toa
+from tests.budget import shared_fits, start_counting
 from tests.logs.examples import named
 
 threadpool_limits(1)  # the tests run side by side
@@ -23,6 +23,10 @@ ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    start_counting(config)
 
 
 def pytest_collection_finish():
@@ -54,20 +58,18 @@ def surveys():
 
 
 @pytest.fixture(scope="session")
-def once(tmp_path_factory):
+def once(tmp_path_factory, pytestconfig):
     """`once(name, make)` is `make(folder)`, computed by one of the test processes for them all."""
     base = tmp_path_factory.getbasetemp()
     base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    return partial(pytestconfig.pluginmanager.get_plugin("budget").once, base / "once")
 
-    def once(name, make):
-        folder, kept = base / "once" / name, base / "once" / f"{name}.pickle"
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{kept}.lock"):
-            if not kept.exists():
-                kept.write_bytes(pickle.dumps(make(folder)))
-        return pickle.loads(kept.read_bytes())
 
-    return once
+shared_fits("incheon-samples", 1)
+shared_fits("incheon", 1)
+shared_fits("asan-samples", 1)
+shared_fits("asan", 1)
+shared_fits("example", 2)
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,6 @@ from asfmap.maps.dataset import new_map
 
 OCEAN = (30.0, -40.0)  # far from any land
 METHODS = ["kriging", "bilinear", "pykrige"]
-_SAMPLES = {}
 
 
 def waves(east_m, north_m):
@@ -46,13 +45,9 @@ def table(east_m, north_m, track=0, field=waves, noise_us=0.01, origin=OCEAN, se
 
 
 def map_of(samples, folder, **options):
-    """Write a table and map it. Tests that differ only in their options share its samples."""
-    (path := folder / "samples.csv").write_text(text := samples.to_csv(index=False))
-    if options.get("out"):  # the outputs name the file
-        return asfmap.make_map(path, **options)
-    if text not in _SAMPLES:
-        _SAMPLES[text] = asfmap.make_samples(path)
-    return asfmap.make_map(_SAMPLES[text], **options)
+    """Write a table and map it: two fits."""
+    samples.to_csv(path := folder / "samples.csv", index=False)
+    return asfmap.make_map(path, **options)
 
 
 def errors_ns(dataset, east_m, north_m, field=waves, origin=OCEAN):

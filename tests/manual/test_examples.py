@@ -9,6 +9,7 @@ import pytest
 
 import asfmap
 
+pytestmark = pytest.mark.slow
 FUNCTIONS = [name for name in asfmap.__all__ if inspect.isfunction(getattr(asfmap, name))]
 
 

@@ -7,9 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import asfmap
 from tests.fields import needs
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
 
 
