@@ -11,7 +11,6 @@ TOA_RESOLUTION_US = 1e-4  # the last digit of a TOA log; no error is taken to be
 HOUR_S, DAY_S, WEEK_S = 3600, 86_400, 604_800
 YEAR_S = 365.25 * DAY_S
 MONTHS_APART_S = 45.0 * DAY_S  # outings further apart are of two surveys, and may show a change
-MAD_TO_SIGMA = 1.4826  # median absolute deviations in one sigma of a normal distribution
 
 _METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "nmi": 1852.0, "nm": 1852.0}
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "m": 60.0, "min": 60.0, "h": HOUR_S}

@@ -3,7 +3,8 @@
 import numpy as np
 import shapely
 
-from asfmap.units import MAD_TO_SIGMA, TOA_RESOLUTION_US
+from asfmap.robust_scale import robust_sigma
+from asfmap.units import TOA_RESOLUTION_US
 
 LINE_BLOCKS = 5  # a shorter run is a turn, or no line at all
 # Chosen on simulated surveys.
@@ -25,7 +26,7 @@ def along_track_noise(asf_us: np.ndarray) -> tuple[float, float]:
         second = (
             asf_us[: -2 * lag : stride] - 2 * asf_us[lag:-lag:stride] + asf_us[2 * lag :: stride]
         )
-        variance.append(max(MAD_TO_SIGMA * np.median(np.abs(second)), TOA_RESOLUTION_US) ** 2 / 6)
+        variance.append(max(robust_sigma(second), TOA_RESOLUTION_US) ** 2 / 6)
     growth = np.divide(variance[1:], variance[:-1])
     # Exponential correlation at most doubles the variance when the lag doubles.
     field_shows = np.flatnonzero(growth > 2.2)

@@ -10,7 +10,8 @@ from asfmap.gaussian.blocks import Blocks, thinning_levels
 from asfmap.grid.holding_out import held_out_groups
 from asfmap.grid.nodes import Grid
 from asfmap.physics.geodesy import LocalPlane
-from asfmap.units import MAD_TO_SIGMA, TOA_RESOLUTION_US
+from asfmap.robust_scale import robust_sigma
+from asfmap.units import TOA_RESOLUTION_US
 
 _BETWEEN_TRACKS_M = 1e7  # so that no error is shared between tracks
 # Chosen on simulated surveys.
@@ -114,8 +115,8 @@ def _scattered_noise_us(
     if 2 * (usual_m := np.median(distance_m[:, 1])) > step_m:
         return None
     other = np.where(near[:, 0] == rows, near[:, 1], near[:, 0])
-    apart_us = np.abs(asf_us[rows] - asf_us[other])[distance_m[:, 1] <= usual_m]
-    return max(MAD_TO_SIGMA * float(np.median(apart_us)) / 2**0.5, TOA_RESOLUTION_US)
+    apart_us = (asf_us[rows] - asf_us[other])[distance_m[:, 1] <= usual_m]
+    return max(float(robust_sigma(apart_us)) / 2**0.5, TOA_RESOLUTION_US)
 
 
 def _changes(labels: np.ndarray) -> np.ndarray:

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import ndimage
 
 from asfmap.parallel import map_for
+from asfmap.robust_scale import robust_sigma
 from asfmap.samples.arithmetic.navigation import path_m
 from asfmap.samples.epochs import Epochs, Flag, runs
-from asfmap.units import MAD_TO_SIGMA
 
 # The limits in this module were chosen on simulated surveys, unless their comments give a source.
 
@@ -69,10 +69,9 @@ def _along(
     even = even.mask(np.isnan(values_us)).groupby(step).median().reindex(range(step[-1] + 1))
     level_us = even.interpolate(limit_direction="both").fillna(0).to_numpy()
     off_us = level_us - _running_median(level_us, _AROUND)
-    usual_us = np.maximum(
-        np.median(np.abs(off_us), axis=0), _running_median(np.abs(off_us), _ROUGHNESS)
-    )
-    noise_us = np.maximum(MAD_TO_SIGMA * usual_us, _LEAST_NOISE_US)
+    overall_us = robust_sigma(off_us, usual=lambda sizes: np.median(sizes, axis=0))
+    local_us = robust_sigma(off_us, usual=lambda sizes: _running_median(sizes, _ROUGHNESS))
+    noise_us = np.maximum(np.maximum(overall_us, local_us), _LEAST_NOISE_US)
     size = np.sqrt(((off_us / noise_us) ** 2).sum(axis=1))
     edge = ndimage.uniform_filter1d(size, 3) > _EDGE_SIGMAS + np.sqrt(values_us.shape[1]) - 1
     labels = ndimage.label(edge | ndimage.binary_closing(edge, np.ones(_JOIN)))[0]

@@ -1,16 +1,17 @@
 """The reference station: nominal ASF, temporal ASF and the correction."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from asfmap.basis import Basis
 from asfmap.results.of_surveys import StationCounts
+from asfmap.robust_scale import robust_sigma
 from asfmap.samples.arithmetic import screening
 from asfmap.samples.arithmetic.screening import CYCLE_US, MAX_ASF_US
 from asfmap.samples.epochs import Epochs, Flag, mark, runs, to_seconds
-from asfmap.units import MAD_TO_SIGMA
 
 # The broadcast of Son et al. (2022).
 WINDOW_S = 600.0
@@ -54,7 +55,8 @@ def _window_means(known_s: np.ndarray, values_us: np.ndarray, starts_s: np.ndarr
         windows_us = values_us.take(first[rows, None] + places, mode="clip")
         windows_us[places >= count] = np.inf
         off_us = np.abs(windows_us - _row_medians(windows_us, count))
-        kept = off_us <= _OUTLIER_MADS * MAD_TO_SIGMA * _row_medians(off_us, count)
+        sigma_us = robust_sigma(off_us, usual=partial(_row_medians, count=count))
+        kept = off_us <= _OUTLIER_MADS * sigma_us
         means_us[rows] = np.sum(windows_us, axis=1, where=kept) / kept.sum(axis=1)
     return means_us
 

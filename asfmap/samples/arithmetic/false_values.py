@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from asfmap.physics.geodesy import wrap_longitude
+from asfmap.robust_scale import robust_sigma
 from asfmap.samples.arithmetic.navigation import offsets_m, steps_m
 from asfmap.samples.epochs import runs
 
@@ -84,9 +85,9 @@ def _stands_apart(series_us: np.ndarray, value_us: float) -> bool:
 
 
 def _noise_us(series_us: np.ndarray) -> float:
-    """From second differences, three in four of which lie within 1.15 of their sigmas."""
-    bends_us = np.abs(np.diff(series_us[np.isfinite(series_us)], 2))
-    return float(np.percentile(bends_us, 75)) / 1.15 / math.sqrt(6) if len(bends_us) else 0.0
+    """From second differences, which have six times the variance of one value."""
+    bends_us = np.diff(series_us[np.isfinite(series_us)], 2)
+    return float(robust_sigma(bends_us, 75)) / math.sqrt(6) if len(bends_us) else 0.0
 
 
 def _is_noisy(series_us: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from asfmap.units import MAD_TO_SIGMA
+from asfmap.robust_scale import robust_sigma
 
 # The limits in this module were chosen on simulated surveys, unless their comments give a source.
 
@@ -29,8 +29,8 @@ _SCATTER_US_PER_M, _SCATTER_REACH_M = 50e-6, 10_000.0  # real change between sca
 
 
 def jump_noise_us(asf_us: np.ndarray) -> float:
-    """The usual change from one sample to the next. 1.28 standard deviations hold 80%."""
-    return max(float(np.percentile(np.abs(np.diff(asf_us)), 80)) / 1.28, _MIN_NOISE_US)
+    """The usual change from one sample to the next."""
+    return max(float(robust_sigma(np.diff(asf_us), 80)), _MIN_NOISE_US)
 
 
 def bad_samples(
@@ -60,13 +60,14 @@ def _beside_jumps(
     jump_us, noise_us = change_us - STEEP_US_PER_M * step_m, jump_noise_us(asf_us)
     if not (jump_us > max(_JUMP_SIGMAS * noise_us, least_us)).any():
         return bad
-    rough_us = np.maximum(MAD_TO_SIGMA * _median(change_us, SPIKE_WINDOWS[0]), noise_us)
+    local_us = robust_sigma(change_us, usual=lambda sizes: _median(sizes, SPIKE_WINDOWS[0]))
+    rough_us = np.maximum(local_us, noise_us)
     is_jump = jump_us > np.maximum(_JUMP_SIGMAS * rough_us, least_us)
     if window in SPIKE_WINDOWS:
         off_us, usual_us = asf_us - _median(asf_us, window), np.append(rough_us, rough_us[-1])
     else:
         off_us = _median(_less_level(asf_us, window), 3)
-        usual_us = np.full(len(off_us), max(MAD_TO_SIGMA * np.median(np.abs(off_us)), noise_us / 2))
+        usual_us = np.full(len(off_us), max(robust_sigma(off_us), noise_us / 2))
     side = np.sign(off_us) * (np.abs(off_us) > _EDGE_SIGMAS * usual_us)
     starts = np.flatnonzero(np.diff(side, prepend=2))
     stops = np.append(starts[1:], len(side))
@@ -135,7 +136,7 @@ def find_steps(asf_us: np.ndarray, sailed_m: np.ndarray, time_s: np.ndarray) -> 
     if not len(at):
         return {}
     level_us = _median(asf_us, SIDE)
-    noise_us = MAD_TO_SIGMA * np.median(np.abs(asf_us - level_us))
+    noise_us = robust_sigma(asf_us - level_us)
     before, after = at - SIDE // 2 - 1, at + SIDE // 2  # these windows do not hold the jump
     step_us = level_us[after] - level_us[before]
     # A bridge or a peak keeps on rising and falling beside its steepest part.
@@ -150,7 +151,7 @@ def find_steps(asf_us: np.ndarray, sailed_m: np.ndarray, time_s: np.ndarray) -> 
     for n in sorted(np.flatnonzero(stays), key=lambda n: -abs(jump_us[at[n]])):
         # A clock that wanders fast moves the level as far by itself, above all during a gap.
         later_us = np.interp(time_s + time_s[after[n]] - time_s[before[n]], time_s, level_us)
-        usual_us = MAD_TO_SIGMA * np.median(np.abs(later_us - level_us))
+        usual_us = robust_sigma(later_us - level_us)
         is_new = all(abs(at[n] - other) > 2 * SIDE for other in steps)
         if is_new and abs(step_us[n]) > _CHANGE_SIGMAS * usual_us:
             steps[int(at[n])] = float(step_us[n])

@@ -1,13 +1,15 @@
 """How one track departs from the earlier ones: by a shift of a whole signal, or at some places."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
+from asfmap.robust_scale import robust_sigma
 from asfmap.samples.changes.prediction import Residuals
 from asfmap.samples.epochs import runs
-from asfmap.units import MAD_TO_SIGMA, NOTICEABLE_US
+from asfmap.units import NOTICEABLE_US
 
 # The limits in this module were chosen on simulated surveys, unless their comments give a source.
 
@@ -88,8 +90,10 @@ def find_departure(track: Residuals, *, seasons: bool) -> Departure | None:
         is_shifted, level_us = False, 0 * level_us
     value_us = value_us - level_us
     # A night's skywave, or a noisier receiver, is no change.
-    scatter = np.median(np.abs(np.diff(value_us, axis=0)) / sigma_us[1:], axis=0)
-    sigma_us = sigma_us * np.maximum(MAD_TO_SIGMA * scatter, 1)
+    scatter = robust_sigma(
+        np.diff(value_us, axis=0) / sigma_us[1:], usual=partial(np.median, axis=0)
+    )
+    sigma_us = sigma_us * np.maximum(scatter, 1)
     stretches = replace(track, value_us=value_us, sigma_us=sigma_us)
     shift_us = np.where(is_shifted & (np.abs(shift_us) > NOTICEABLE_US), shift_us, 0.0)
     return Departure(stretches, shift_us, _patches(stretches, known))

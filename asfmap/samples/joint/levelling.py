@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from asfmap.parallel import in_threads
+from asfmap.robust_scale import robust_sigma
 from asfmap.samples.arithmetic.jumps import LEAST_FAULT_US
 from asfmap.samples.epochs import Epochs, runs
 from asfmap.samples.joint.error_model import ErrorModel
 from asfmap.samples.joint.series import Series, clock_s
 from asfmap.samples.joint.series_fit import SeriesFit, fit_series
-from asfmap.units import MAD_TO_SIGMA
 
 # The limits in this module were chosen on simulated surveys, unless their comments give a source.
 
@@ -120,7 +120,7 @@ def _refit(fit: SeriesFit, least_clock_us: float) -> tuple[SeriesFit, bool]:
     prior, offsets_us = ErrorModel(), fit.offsets.values_us
     stepped = _wrong_sides(fit)
     off_us = np.abs(offsets_us - np.median(offsets_us[~stepped]))
-    usual_us = np.maximum(MAD_TO_SIGMA * np.median(off_us[~stepped]), np.sqrt(_relative_us2(fit)))
+    usual_us = np.maximum(robust_sigma(off_us[~stepped]), np.sqrt(_relative_us2(fit)))
     usual_us = np.hypot(usual_us, fit.model.wander_us)
     far = off_us > np.maximum(_OUTLIER_SIGMAS * usual_us, _LEAST_OUTLIER_US)
     far |= stepped & (off_us > LEAST_FAULT_US / 2)

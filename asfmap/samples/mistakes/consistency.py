@@ -8,9 +8,9 @@ import pandas as pd
 from asfmap.basis import Basis
 from asfmap.findings import Code, Severity, name_places, warn
 from asfmap.physics.geodesy import wrap_longitude
+from asfmap.robust_scale import robust_sigma
 from asfmap.samples.arithmetic.navigation import offsets_m
 from asfmap.samples.epochs import Epochs, Flag, columns, place_at
-from asfmap.units import MAD_TO_SIGMA
 
 # The limits in this module were chosen on simulated surveys, unless their comments give a source.
 
@@ -43,7 +43,7 @@ def check_crossovers(epochs: Epochs, crossed: pd.DataFrame) -> None:
         usual = rows[math.ceil(_LOCAL_SHARE * len(rows)) :]
         if len(usual) >= _LEAST_CROSSINGS:
             series_us = epochs.asf_us[epochs.flags[:, k] == Flag.KEPT, k]
-            noise_us = MAD_TO_SIGMA * np.median(np.abs(np.diff(series_us, 2))) / math.sqrt(6)
+            noise_us = robust_sigma(np.diff(series_us, 2)) / math.sqrt(6)
             limit_us = math.hypot(noise_us, _PASS_DIFFERENCE_US)
             usual_us, rms_us = (np.sqrt(np.mean(differences_us[x, k] ** 2)) for x in (usual, rows))
             beyond = rows[np.abs(differences_us[rows, k]) > limit_us]

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from asfmap.robust_scale import robust_sigma
 from asfmap.samples.arithmetic.correction import RENEWAL_S, WINDOW_S
 from asfmap.samples.arithmetic.jumps import LEAST_FAULT_US
-from asfmap.units import MAD_TO_SIGMA
 
 CELL_S = WINDOW_S
 # Seasons move the ASF of a path of 1,000 km over land by 1 µs or so, and a short one by far less.
@@ -41,7 +41,7 @@ class Cells:
             joined.ffill().diff().abs().iloc[len(before) :].fillna(np.inf).where(minutes.notna())
         )
         off_us = (minutes - minutes.rolling(_SPIKE_MINUTES, 1, center=True).median()).abs()
-        usual_us = MAD_TO_SIGMA * jumps.replace(np.inf, np.nan).median().fillna(0)
+        usual_us = robust_sigma(jumps.replace(np.inf, np.nan), usual=pd.DataFrame.median).fillna(0)
         minutes = minutes.where(off_us <= np.maximum(_SPIKE_SIGMAS * usual_us, LEAST_FAULT_US))
         cell = minutes.index // CELL_S * CELL_S
         means = minutes.groupby(cell).mean()

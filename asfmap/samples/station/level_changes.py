@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from asfmap.robust_scale import robust_sigma
 from asfmap.samples.station.history import CELL_S, Cells
-from asfmap.units import DAY_S, MAD_TO_SIGMA, NOTICEABLE_US, YEAR_S
+from asfmap.units import DAY_S, NOTICEABLE_US, YEAR_S
 
 # The limits in this module were chosen on simulated logs.
 
@@ -74,7 +75,7 @@ class _Level:
         change_us, is_unbroken = self._change_us(at, at + max(cells, 2))
         if is_unbroken.sum() < _LEAST_PAIRS:
             return None
-        return float(MAD_TO_SIGMA * np.median(np.abs(change_us[is_unbroken])))
+        return float(robust_sigma(change_us[is_unbroken]))
 
     def _usual_us(self, lag_s: float) -> float:
         """As the log shows it. If that is too short, as days and seasons may have it."""
@@ -82,7 +83,7 @@ class _Level:
         later = np.searchsorted(self.time_s, self.time_s + lag_s).clip(max=len(self.time_s) - 1)
         paired = np.abs(self.time_s[later] - self.time_s - lag_s) <= lag_s / 4
         if len(np.unique(self.time_s[paired] // lag_s)) >= _LEAST_PAIRS:
-            return float(np.percentile(np.abs(self.asf_us[later] - self.asf_us)[paired], 80) / 1.28)
+            return float(robust_sigma((self.asf_us[later] - self.asf_us)[paired], 80))
         days_us = self._limit_us / 4 * min(4 * lag_s / DAY_S, 1) ** 0.5
         return float(np.hypot(days_us, self._limit_us * np.sin(np.pi * lag_s / YEAR_S)))
 
