@@ -1,4 +1,4 @@
-"""The examples with every output, beside release 0.2.0."""
+"""The examples with every output, beside release 0.3.0."""
 
 import tempfile
 

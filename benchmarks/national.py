@@ -1,4 +1,4 @@
-"""A simulated national survey, from raw logs to every output, beside release 0.2.0."""
+"""A simulated national survey, from raw logs to every output, beside release 0.3.0."""
 
 import sys
 from functools import partial

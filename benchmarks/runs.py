@@ -1,4 +1,4 @@
-"""Whole runs of `asfmap map`, by today's code and by release 0.2.0."""
+"""Whole runs of `asfmap map`, by today's code and by release 0.3.0."""
 
 import compileall
 import io
@@ -16,10 +16,10 @@ import pandas as pd
 import asfmap
 from benchmarks.common import ROOT, Measured, Run, in_turns, rms_ns, row
 
-_RELEASE = "e3146fb"
+_RELEASE = "b209f92"
 _TURN_S = 2.0  # a shared machine changes its speed within seconds
-COLUMNS = ("0.2.0 (s)", "This code (s)", "Ratio", "0.2.0 (MB)", "This code (MB)")
-ERROR_COLUMNS = ("On the lines: 0.2.0, this code (ns)", "Between them: 0.2.0, this code (ns)")
+COLUMNS = ("0.3.0 (s)", "This code (s)", "Ratio", "0.3.0 (MB)", "This code (MB)")
+ERROR_COLUMNS = ("On the lines: 0.3.0, this code (ns)", "Between them: 0.3.0, this code (ns)")
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class MapRun:
 
 @contextmanager
 def released() -> Iterator[Path]:
-    """A folder with the code of release 0.2.0, from this clone's history."""
+    """A folder with the code of release 0.3.0, from this clone's history."""
     command = ["git", "archive", _RELEASE, "asfmap"]
     data = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(data)) as archive:

@@ -1,4 +1,4 @@
-"""5 km maps of simulated surveys over 1,000 km, beside release 0.2.0."""
+"""5 km maps of simulated surveys over 1,000 km, beside release 0.3.0."""
 
 from benchmarks.campaigns import simulated, soundings, wide
 from benchmarks.common import heading
