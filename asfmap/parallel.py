@@ -7,14 +7,13 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from contextvars import copy_context
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from asfmap.errors import InputError
+from asfmap.team import Team
 
 Run = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # like the built-in `map`
 _Item = TypeVar("_Item")
@@ -22,7 +21,6 @@ _Result = TypeVar("_Result")
 
 WAITING_PER_CORE = 4  # tasks handed over early, so that no core is idle and few are in memory
 _MANY_ROWS = 200_000
-_LARGE_WORK = threading.Lock()
 _THREAD_VARIABLES = ("ASFMAP_THREADS", "LOKY_MAX_CPU_COUNT")  # the second is an earlier name
 _QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))  # cgroup 2 and 1
 _BLAS_LOCK = threading.Lock()
@@ -33,6 +31,19 @@ _blas_before: dict[str, tuple[Any, int]] = {}  # each library and its threads, b
 def core_count() -> int:
     """The cores that may be used: those that the system allows, or fewer if the user asks."""
     return min(_allowed_cores(), _most_threads())
+
+
+def is_limited() -> bool:
+    """Whether the user has limited the threads. A library may then start none of its own."""
+    return _most_threads() < sys.maxsize
+
+
+def _thread_count() -> int:
+    """With one thread to spare, three transmitters share two cores evenly."""
+    return min(core_count() + (core_count() > 1), _most_threads())
+
+
+_TEAM = Team(_thread_count)
 
 
 def _most_threads() -> int:
@@ -125,43 +136,32 @@ def in_order(submit: Callable[[Any], Any], items: Iterable[Any], ahead: int) -> 
 def in_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """Like `map`, on all cores. It suits work in NumPy, which lets other threads run.
 
+    `function` may call this again. All calls share the same threads, of which the caller is one.
+
     >>> list(in_threads(abs, [-1, 2, -3]))
     [1, 2, 3]
     """
-    # With one thread to spare, three transmitters share two cores evenly.
-    pool = ThreadPoolExecutor(min(core_count() + (core_count() > 1), _most_threads()))
-    is_interrupted = False
-    try:
-        yield from in_order(
-            lambda item: pool.submit(copy_context().run, function, item),
-            items,
-            WAITING_PER_CORE * core_count(),
-        )
-    except KeyboardInterrupt:
-        is_interrupted = True
-        raise
-    finally:
-        pool.shutdown(wait=not is_interrupted, cancel_futures=True)
+    with _TEAM.group() as submit:
+        ahead = WAITING_PER_CORE * core_count()
+        yield from in_order(lambda item: submit(partial(function, item)), items, ahead)
 
 
 def prepare(cached: Callable[[], object]) -> None:
-    """Let a spare core call a function that keeps its result. The caller goes on at once."""
+    """Let a spare thread call a function that keeps its result. The caller goes on at once.
 
-    def call() -> None:
-        with suppress(Exception):  # whoever needs the result meets the error again
-            cached()
-
+    Whoever needs the result meets any error again.
+    """
     if core_count() > 1:
-        threading.Thread(target=call).start()
+        _TEAM.submit(cached)
 
 
 def one_at_a_time(rows: int) -> AbstractContextManager[Any]:
     """Let threads take turns at work on so many rows, if together they would fill much memory."""
-    return _LARGE_WORK if rows >= _MANY_ROWS else nullcontext()
+    return _TEAM.turn() if rows >= _MANY_ROWS else nullcontext()
 
 
 def map_for(rows: int) -> Run:
-    """A `map` for the parts of such work. While the other threads wait, it uses all cores."""
+    """A `map` for the parts of such work. The threads that wait for their turn help with them."""
     return in_threads if rows >= _MANY_ROWS else map
 
 

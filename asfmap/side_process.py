@@ -16,7 +16,7 @@ from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
 
-from asfmap.parallel import core_count
+from asfmap.parallel import core_count, is_limited
 from asfmap.starting import hide_dask, lasting_objects
 
 _PATIENCE_S = 10.0  # with no call. A long run needs the memory of the process
@@ -42,7 +42,7 @@ _side: ContextVar[_Side | None] = ContextVar("side", default=None)
 @contextmanager
 def side_process(module: str) -> Iterator[None]:
     """Start a process for each `start_call` in this block. It first runs the module's `warm_up`."""
-    token = _side.set(_Side(module) if core_count() > 1 else None)
+    token = _side.set(_Side(module) if core_count() > 1 and not is_limited() else None)
     try:
         yield
     finally:

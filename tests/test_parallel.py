@@ -2,17 +2,21 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
 import scipy.linalg  # noqa: F401  (it loads a BLAS)
 import threadpoolctl
 
-import asfmap
 from asfmap import parallel
 from asfmap.cli import main
+from asfmap.jobs.running import running
+from asfmap.jobs.workers import workers
 from asfmap.parallel import core_count, in_threads, one_blas_thread
+from asfmap.team import Team
 from tests.fields import lines, table
 
 PATIENCE_S = 120
@@ -43,16 +47,71 @@ def test_the_variables_limit_the_cores(eight_cores, monkeypatch, new, old, cores
     assert core_count() == cores
 
 
-def test_there_are_as_many_threads_as_were_asked_for(eight_cores, monkeypatch):
-    monkeypatch.setenv("ASFMAP_THREADS", "2")
-    pair = threading.Barrier(2)
+@pytest.fixture
+def limit(eight_cores, monkeypatch):
+    """Set the limit, for a team that has no helpers from earlier tests."""
+    monkeypatch.setattr(parallel, "_TEAM", Team(parallel._thread_count))
+    return lambda threads: monkeypatch.setenv("ASFMAP_THREADS", str(threads))
 
-    def name_of_thread(_):
-        pair.wait(PATIENCE_S)
-        return threading.current_thread().name
 
-    monkeypatch.setattr(parallel, "WAITING_PER_CORE", 100)
-    assert len(set(in_threads(name_of_thread, range(200)))) == 2
+@pytest.mark.parametrize("threads", [1, 2, 3])
+def test_nested_calls_share_as_many_threads_as_were_asked_for(limit, threads):
+    limit(threads)
+    earlier, counts = set(threading.enumerate()), []
+    together, met = threading.Barrier(threads), threading.Event()
+
+    def leaf(number):
+        if not met.is_set():  # it passes only when all threads are at work
+            together.wait(PATIENCE_S)
+            met.set()
+        at_work = [each for each in threading.enumerate() if each not in earlier]
+        counts.append(1 + len(at_work))
+        return number
+
+    def branch(depth, number):
+        parts = range(4 * number, 4 * number + 4)
+        return sum(in_threads(partial(branch, depth - 1) if depth else leaf, parts))
+
+    assert branch(2, 0) == sum(range(64))
+    assert max(counts) == threads
+
+
+def test_threads_that_wait_for_their_turn_help_the_one_that_has_it(limit):
+    limit(3)
+    all_began, together, inside = threading.Barrier(3), threading.Barrier(3), []
+
+    def large(number):
+        all_began.wait(PATIENCE_S)
+        with parallel.one_at_a_time(10**7):
+            inside.append(number)
+            list(parallel.map_for(10**7)(together.wait, [PATIENCE_S] * 3))
+            return inside.pop(), len(inside)
+
+    assert list(in_threads(large, range(3))) == [(0, 0), (1, 0), (2, 0)]
+
+
+def test_the_first_error_is_raised_and_no_task_outlives_it(limit):
+    limit(3)
+    began, ended = [], []
+
+    def task(number):
+        began.append(number)
+        time.sleep(0.001 * (number % 4))
+        ended.append(number)
+        if number >= 3:
+            raise ValueError(number)
+
+    with pytest.raises(ValueError, match=r"^3$"):
+        list(in_threads(task, range(1000)))
+    assert sorted(began) == sorted(ended) and len(began) < 100
+
+
+def test_the_caller_does_the_work_if_no_thread_can_be_started(limit, monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert list(in_threads(abs, [-1, -2])) == [1, 2]
 
 
 @pytest.mark.parametrize("name", ["ASFMAP_THREADS", "LOKY_MAX_CPU_COUNT"])
@@ -113,35 +172,24 @@ def two_blas_threads():
     threadpoolctl.threadpool_limits(1)
 
 
-def test_maps_that_overlap_leave_the_callers_blas_as_it_was(
-    tmp_path, monkeypatch, two_blas_threads
-):
+def test_maps_that_overlap_leave_the_callers_blas_as_it_was(two_blas_threads):
     """The first to start is the first to end, so the second starts from one thread."""
-    from asfmap.jobs import workers
+    first, second = workers(), workers()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(first.__enter__).result()
+        second.__enter__()
+        other.submit(first.__exit__, None, None, None).result()
+        seen_by_second = blas_threads()
+        second.__exit__(None, None, None)
+        assert (seen_by_second, blas_threads()) == ({1}, {2})
 
-    table(*lines(2000, 2000)).to_csv(tmp_path / "samples.csv", index=False)
-    first_is_in, second_is_in, first_is_out = (threading.Event() for _ in range(3))
-    seen_by_second = set()
 
-    def in_turn(function, items):
-        if threading.current_thread() is threading.main_thread():
-            second_is_in.set()
-            assert first_is_out.wait(PATIENCE_S)
-            seen_by_second.update(blas_threads())
-        else:
-            first_is_in.set()
-            assert second_is_in.wait(PATIENCE_S)
-        return map(function, items)
-
-    monkeypatch.setattr(workers, "in_threads", in_turn)
-    with ThreadPoolExecutor(1) as pool:
-        first = pool.submit(asfmap.make_map, tmp_path / "samples.csv")
-        first.add_done_callback(lambda _: first_is_out.set())
-        assert first_is_in.wait(PATIENCE_S)
-        asfmap.make_map(tmp_path / "samples.csv")
-        first.result()
-        assert seen_by_second == {1}
-        assert blas_threads() == {2}
+@pytest.mark.parametrize(("threads", "inside"), [("", 2), ("4", 1)])
+def test_under_a_limit_blas_adds_no_threads_to_any_job(limit, two_blas_threads, threads, inside):
+    limit(threads)
+    with running():
+        assert blas_threads() == {inside}
+    assert blas_threads() == {2}
 
 
 def test_a_blas_with_a_setting_for_each_thread_is_put_back_in_each(monkeypatch):

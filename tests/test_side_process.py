@@ -30,6 +30,7 @@ def fail_elsewhere(pid):
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
     monkeypatch.setattr(module, "core_count", lambda: 2)
+    monkeypatch.delenv("ASFMAP_THREADS", raising=False)
 
 
 def test_a_call_runs_in_the_other_process_only_inside_the_block():

@@ -1,11 +1,11 @@
 """What every job does around its work."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from asfmap.errors import InputError, Limit, LimitError
 from asfmap.findings import Finding, collect_findings
-from asfmap.parallel import core_count
+from asfmap.parallel import is_limited, one_blas_thread
 
 _REMEDIES = {
     Limit.SPACING_TOO_FINE: "Did you mean --spacing {value:g}km?",
@@ -23,8 +23,7 @@ def running(fixed_options: Sequence[str] = ()) -> Iterator[list[Finding]]:
 
     `fixed_options` are those that the user gave, and that the job could have chosen itself.
     """
-    core_count()  # a bad limit on threads is refused before any work
-    with collect_findings() as findings:
+    with one_blas_thread() if is_limited() else nullcontext(), collect_findings() as findings:
         try:
             yield findings
         except LimitError as error:

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from asfmap.findings import Severity
 from asfmap.logs.asf_tables import BIAS_SIGMA, CLOCK_SIGMA, RECORD, VERDICT
+from asfmap.parallel import core_count
 from asfmap.physics.geodesy import LocalPlane
 from asfmap.samples.exported.record import TableRecord, to_cells
 
@@ -39,7 +40,8 @@ def _sigma_columns(samples: "SampleSet") -> dict[str, np.ndarray]:
     for id in (None, *samples.basis.ids):
         name = CLOCK_SIGMA if id is None else BIAS_SIGMA + id
         for level in (each for each in samples.level_uncertainties if each.id == id):
-            nearest = KDTree(plane.project(level.lat, level.lon)).query(rows_m, workers=-1)[1]
+            tree = KDTree(plane.project(level.lat, level.lon))
+            nearest = tree.query(rows_m, workers=core_count())[1]
             sigma_us = columns.setdefault(name, np.where(placed, 0.0, np.nan))
             sigma_us[placed] = np.maximum(sigma_us[placed], np.sqrt(level.variance_us2[nearest]))
     return columns
