@@ -12,7 +12,8 @@ from asfmap.progress import tracked
 def work(monkeypatch, capsys):
     """Do 12 pieces of work of 4 s each, and give what was written to stderr."""
     clock = [0.0]
-    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    for name in ("time.monotonic", "tqdm.std.time"):
+        monkeypatch.setattr(name, lambda: clock[0])
 
     def work(*, terminal, quiet=False, fail_at=None):
         monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal, raising=False)

@@ -1,37 +1,48 @@
 """A bar with the time left, on the last line of a terminal."""
 
-import shutil
 import sys
-import time
+import threading
+from typing import Any
 
 from asfmap.progress import Progress, describe_time_left
 
-_WIDTH = 24
-_BETWEEN_DRAWINGS_S = 0.1
-
 
 class ProgressBar:
-    """It uses only ASCII and the carriage return, so it works in any console of Windows too."""
+    """It uses only ASCII, so it works in any console of Windows too."""
 
     def __init__(self) -> None:
-        self._shown, self._drawn_at = "", 0.0
+        self._bar: Any = None
 
     def show(self, progress: Progress) -> None:
         if progress.has_ended:
             self.clear()
-        elif not self._shown or time.monotonic() - self._drawn_at >= _BETWEEN_DRAWINGS_S:
-            filled = "#" * (_WIDTH * progress.done // progress.total)
-            text = f"  [{filled:-<{_WIDTH}}] {progress.done:,} of {progress.total:,}"
-            if progress.left_s:
-                text += f", {describe_time_left(progress.left_s)}"
-            self._draw(text[: shutil.get_terminal_size().columns - 1])
+            return
+        if self._bar is None:
+            self._bar = _new_bar(progress)
+        left = describe_time_left(progress.left_s) if progress.left_s else ""
+        self._bar.set_postfix_str(left, refresh=False)
+        self._bar.update(progress.done - self._bar.n)
 
     def clear(self) -> None:
         """Make way for a line of text."""
-        if self._shown:
-            self._draw("")
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
 
-    def _draw(self, text: str) -> None:
-        sys.stderr.write(f"\r{text:<{len(self._shown)}}" + ("" if text else "\r"))
-        sys.stderr.flush()
-        self._shown, self._drawn_at = text, time.monotonic()
+
+def _new_bar(progress: Progress) -> Any:
+    from tqdm import tqdm  # only a terminal needs it
+
+    class Bar(tqdm):
+        monitor_interval = 0  # or it would start a thread
+
+    Bar.set_lock(threading.RLock())  # its own is a semaphore, which Ctrl+C would leave behind
+    return Bar(
+        total=progress.total,
+        initial=progress.done,
+        file=sys.stderr,
+        leave=False,
+        miniters=1,
+        ascii="-#",
+        bar_format="  [{bar:24}] {n:,} of {total:,}{postfix}",
+    )
