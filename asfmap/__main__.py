@@ -2,7 +2,7 @@
 
 import sys
 
-from asfmap.interruption import run_interruptibly
+from asfmap.interruption import ending_by_signal
 from asfmap.starting import hide_dask, share_heaps
 
 
@@ -11,13 +11,10 @@ def main() -> None:
     share_heaps()
     if not any(each.startswith("--scheduler") for each in sys.argv):
         hide_dask()
-    run_interruptibly(_load_and_run)
+    with ending_by_signal():
+        from asfmap import cli  # so that Ctrl+C is handled while this loads
 
-
-def _load_and_run() -> None:
-    from asfmap import cli  # so that Ctrl+C is handled while this loads
-
-    cli.main()
+        cli.main()
 
 
 if __name__ == "__main__":

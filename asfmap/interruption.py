@@ -1,96 +1,100 @@
-"""Ending the process soon after Ctrl+C, whatever it is doing.
+"""Ending a command soon after Ctrl+C, and by the signal, so that a shell's loop ends too.
 
-Python acts on a signal only in the main thread, and only between two of its own steps. So there
-are three stages, and each is needed only if the one before is late:
-
-1. `KeyboardInterrupt` lets the command clear away its half-made files.
-2. A thread ends the process, while the main thread waits in native code.
-3. Another process kills it, while native code holds the interpreter's lock.
-
-Outputs are replaced in a way that survives the last two. Windows has only the first.
+Python acts on a signal only in the main thread, and only between two of its own steps. So a command
+leaves the signal to the system, which ends it at once, whatever a library is doing. Only a block
+with half-made files takes the signal over, to clear them away first.
 """
 
+import ctypes
 import os
 import signal
-import subprocess
+import socket
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NoReturn
 
-_STATUS = 128 + signal.SIGINT
-_CLEAN_UP_S, _KILL_S = 1.2, 0.4  # the time for the first stage, and for the second
-# It reads the numbers of the signals that its parent gets, and ends when that does.
-_GUARD = """
-import os, signal, sys, threading
-parent, clean_up_s, kill_s = int(sys.argv[1]), *map(float, sys.argv[2:])
-def kill():
-    if os.getppid() == parent:
-        os.kill(parent, signal.SIGKILL)
-while number := os.read(0, 1):
-    if number[0] == signal.SIGINT:
-        threading.Timer(clean_up_s, os.write, (1, b"!")).start()
-        threading.Timer(clean_up_s + kill_s, kill).start()
-os._exit(0)
-"""
+_CLEAR_AWAY_S = 1.2  # of the two seconds within which a command ends
+_WINDOWS_STATUS = 0xC000013A - 2**32  # STATUS_CONTROL_C_EXIT, as a signed number
 
 
-def run_interruptibly(command: Callable[[], object]) -> None:
-    """Run all that this process has to do. After Ctrl+C, it waits for no thread."""
-    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as a shell sets it for a background job
-        command()
+@contextmanager
+def ending_by_signal() -> Iterator[None]:
+    """Leave Ctrl+C to the system from now on. A background job goes on ignoring it."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if os.getpid() == 1:  # the system does not end a container's first process
+        with clearing_away():
+            yield
+    else:
+        yield
+
+
+@contextmanager
+def clearing_away(*, is_normal_end: bool = False) -> Iterator[None]:
+    """Where Ctrl+C would end the process, raise `KeyboardInterrupt` in this block first.
+
+    In any other program this does nothing. With `is_normal_end`, the exit status is 0 if the block
+    itself handles the interrupt. No thread is waited for.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) != signal.SIG_DFL:
+        yield
         return
-    pressed = threading.Event()
+    is_pressed = False
 
     def interrupt(*_: object) -> None:
-        if not pressed.is_set():  # a second press must not stop the clearing away
-            pressed.set()
+        nonlocal is_pressed
+        if not is_pressed:  # a second press must not stop the clearing away
+            is_pressed = True
             sys.unraisablehook = lambda _: None
-            threading.excepthook = lambda _: None
             raise KeyboardInterrupt
 
-    try:
-        signal.signal(signal.SIGINT, interrupt)
-        _start_guard()
-        command()
-    except BaseException as error:
-        if pressed.is_set():  # a library may turn the interrupt into any other error
-            _exit(0 if isinstance(error, SystemExit) and not error.code else _STATUS)
-        raise
-    finally:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)  # nothing is left to clear away
+    with _deadline():
+        try:
+            signal.signal(signal.SIGINT, interrupt)
+            yield
+            if is_pressed and is_normal_end:
+                os._exit(0)
+        finally:
+            try:
+                signal.signal(signal.SIGINT, signal.SIG_DFL)
+            finally:
+                if is_pressed:  # a library may have lost the interrupt, or made another error of it
+                    _end_by_signal()
 
 
-def _start_guard() -> None:
+@contextmanager
+def _deadline() -> Iterator[None]:
+    """Let a thread end the process, if the main thread is still in native code some time later.
+
+    Outputs are replaced in a way that survives this.
+    """
+    reading, writing = socket.socketpair()
+
+    def watch() -> None:
+        with reading:
+            while number := reading.recv(1):
+                if number[0] == signal.SIGINT:
+                    time.sleep(_CLEAR_AWAY_S)
+                    _end_by_signal()
+
+    with writing:
+        writing.setblocking(False)
+        threading.Thread(target=watch, daemon=True).start()
+        earlier = signal.set_wakeup_fd(writing.fileno())  # Python writes each signal's number there
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(earlier)
+
+
+def _end_by_signal() -> NoReturn:
     if sys.platform == "win32":
-        return
-    arguments = map(str, (os.getpid(), _CLEAN_UP_S, _KILL_S))
-    try:
-        guard = subprocess.Popen(
-            [sys.executable, "-I", "-S", "-c", _GUARD, *arguments],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,  # so that the terminal's signals do not reach it
-        )
-    except OSError:  # such as a limit on processes. The first stage still works
-        return
-    assert guard.stdin
-    os.set_blocking(guard.stdin.fileno(), False)
-    # Python writes each signal's number there at once, with no lock. The copy is never closed.
-    signal.set_wakeup_fd(os.dup(guard.stdin.fileno()))
-    threading.Thread(target=_exit_when_told, args=(guard,), daemon=True).start()
-
-
-def _exit_when_told(guard: subprocess.Popen[bytes]) -> None:
-    if guard.stdout and guard.stdout.read(1):
-        os._exit(_STATUS)
-
-
-def _exit(status: int) -> NoReturn:
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, ValueError):
-            stream.flush()
-    os._exit(status)
+        os._exit(_WINDOWS_STATUS)
+    # This is `signal.signal(SIGINT, SIG_DFL)`, which only the main thread may call.
+    ctypes.pythonapi.PyOS_setsig(int(signal.SIGINT), None)
+    signal.raise_signal(signal.SIGINT)
+    os._exit(128 + signal.SIGINT)  # a container's first process gets here

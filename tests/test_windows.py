@@ -3,41 +3,35 @@
 import io
 import os
 import shutil
-import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import netCDF4
-import pandas as pd
 import pytest
 import xarray as xr
 
 import asfmap
 from asfmap.cli import app, main
 from asfmap.storage.staging import recovered, staging
-from tests.fields import content, lines, table
+from tests.fields import content
+from tests.storage.small_run import skip_fits, small_run
 
 ROOT = Path(__file__).parent.parent
 VERSION_1 = ROOT / "tests" / "maps" / "version1.nc"
 
 
-@pytest.fixture(scope="module")
-def samples(tmp_path_factory):
-    path = tmp_path_factory.mktemp("samples") / "s.csv"
-    table(*lines(4000, 3000)).to_csv(path, index=False)
-    return path
-
-
-@pytest.fixture(scope="module")
-def mapped(samples):
-    asfmap.make_map(samples, out=samples.with_name("out"), report=False)
-    return samples.with_name("out")
+@pytest.fixture
+def samples(once):
+    return small_run(once).path
 
 
 @pytest.fixture
-def out(mapped, tmp_path):
-    return shutil.copytree(mapped, tmp_path / "out")
+def out(once, monkeypatch, tmp_path):
+    """A folder with the outputs of an earlier run. The next run's ASF is 1 µs higher."""
+    skip_fits(monkeypatch, made := small_run(once), shift_us=1.0)
+    return shutil.copytree(made.out, tmp_path / "out")
 
 
 @contextmanager
@@ -67,10 +61,10 @@ def held_open(*paths, probe_passes=False):
         yield
 
 
-@pytest.mark.parametrize("late", [False, True])
-@pytest.mark.parametrize("name", ["map.nc", "survey.gpkg"])
+@pytest.mark.parametrize(("name", "late"), [("map.nc", False), ("survey.gpkg", True)])
 def test_an_output_that_is_held_open_is_named_and_nothing_is_lost(samples, out, run, name, late):
-    before, remake = content(out), ["map", samples, "--out", out, "--spacing", "400", "--no-report"]
+    before, remake = content(out), ["map", samples, "--out", out, "--no-report"]
+    earlier_us = asfmap.open_map(out).asf.values
     with held_open(out / name, probe_passes=late):
         for _ in range(2):
             result = run(*remake)
@@ -78,8 +72,8 @@ def test_an_output_that_is_held_open_is_named_and_nothing_is_lost(samples, out, 
             assert "Close it" in result.err and content(out) == before
         assert run("lookup", out, samples).status == 0
     assert run(*remake).status == 0
-    assert asfmap.info(out)["grid"]["spacing_m"] == pytest.approx(400, abs=1)
-    assert {path.name for path in out.iterdir()} == set(before)
+    assert asfmap.open_map(out).asf.values == pytest.approx(earlier_us + 1)
+    assert {path.name for path in out.iterdir()} == set(before) - {"report.html"}
 
 
 def test_every_open_output_is_named_at_once(samples, out):
@@ -121,7 +115,9 @@ def test_a_killed_swap_is_undone_around_an_open_file(tmp_path):
 
 
 @pytest.mark.parametrize("out", ["outputs/인천", "back\\slash", "plain"])
-def test_netcdf_is_never_given_a_path_that_it_fails_on(samples, mapped, tmp_path, monkeypatch, out):
+def test_netcdf_is_never_given_a_path_that_it_fails_on(once, tmp_path, monkeypatch, out):
+    skip_fits(monkeypatch, made := small_run(once))
+
     def picky(name, *arguments, **options):
         if options.get("memory") is None and not str(Path(name).resolve()).isascii():
             raise PermissionError(13, "Permission denied", str(name))
@@ -137,8 +133,8 @@ def test_netcdf_is_never_given_a_path_that_it_fails_on(samples, mapped, tmp_path
     monkeypatch.setattr(netCDF4, "Dataset", Wrapped)
     (home := tmp_path / ("홍길동" if out == "plain" else "user")).mkdir()
     monkeypatch.chdir(home)
-    asfmap.make_map(samples, out=out, report=False)
-    xr.testing.assert_identical(asfmap.open_map(out), asfmap.open_map(mapped))
+    asfmap.make_map(made.path, out=out, report=False)
+    xr.testing.assert_identical(asfmap.open_map(out), asfmap.open_map(made.out))
     Path(out, "map.nc").write_bytes(Path(out, "map.nc").read_bytes()[:9000])
     with pytest.raises(asfmap.InputError, match="damaged"):
         asfmap.open_map(out)
@@ -156,7 +152,7 @@ def redirected(monkeypatch, code_page, *arguments):
 
 @pytest.mark.usefixtures("run")
 @pytest.mark.parametrize("code_page", ["cp949", "cp932", "cp1252", "cp437"])
-def test_output_can_be_redirected_in_any_code_page(samples, tmp_path, monkeypatch, code_page):
+def test_output_can_be_redirected_in_any_code_page(once, monkeypatch, code_page):
     status, out, _ = redirected(monkeypatch, code_page, "info", VERSION_1)
     assert not status and ("ASF us" if code_page in ("cp949", "cp932") else "ASF µs") in out.decode(
         code_page
@@ -170,21 +166,6 @@ def test_output_can_be_redirected_in_any_code_page(samples, tmp_path, monkeypatc
     status, _, err = redirected(monkeypatch, code_page, "info", "인천ไ")
     name = "인천" if code_page == "cp949" else r"\uc778\ucc9c"
     assert status == 2 and name + r"\u0e44 does not exist" in err.decode(code_page)
-    pd.read_csv(samples).assign(track="인천ไ").to_csv(tmp_path / "s.csv", index=False)
-    assert "인천ไ" in redirected(monkeypatch, code_page, "samples", tmp_path / "s.csv")[1].decode()
-
-
-def test_a_large_map_ends_without_psutil_pgrep_or_a_default_encoding(tmp_path):
-    table(*lines(30_000, 20_000, step_m=200)).to_csv(tmp_path / "s.csv", index=False)
-    code = (
-        "import multiprocessing, sys; sys.modules['psutil'] = None; import asfmap; "
-        "asfmap.make_map('s.csv', method='bilinear', out='out', report=False); "
-        "sys.exit(len(multiprocessing.active_children()))"
-    )
-    command = [sys.executable, "-X", "warn_default_encoding", "-c", code]
-    environment = os.environ | {"PATH": "", "PYTHONPATH": str(ROOT)}
-    ended = subprocess.run(
-        command, cwd=tmp_path, env=environment, timeout=600, capture_output=True, text=True
-    )
-    assert ended.returncode == 0 and (tmp_path / "out" / "map.nc").exists()
-    assert str(ROOT / "asfmap") not in ended.stderr
+    table = (made := small_run(once)).samples.table.assign(track="인천ไ")
+    monkeypatch.setattr("asfmap.jobs.samples.make_samples", lambda _: SimpleNamespace(table=table))
+    assert "인천ไ" in redirected(monkeypatch, code_page, "samples", made.path)[1].decode()

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ import typer
 
 from asfmap.cli.console import SurveyFilePath, say
 from asfmap.cli.destination import default_folder
+from asfmap.interruption import clearing_away
 
 commands = typer.Typer()
 
@@ -37,6 +39,7 @@ def watch(
         for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):  # so that the page can say that it has ended
             if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
                 signal.signal(getattr(signal, name), signal.default_int_handler)
-    state = watch(survey, out=out, every=every, once=once, margin=margin, area=area)
+    with nullcontext() if once else clearing_away(is_normal_end=True):
+        state = watch(survey, out=out, every=every, once=once, margin=margin, area=area)
     if once:
         say(f"Alarms: {len(state['alarms']) or 'none'}. Open {out / 'live.html'}.")

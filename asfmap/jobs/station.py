@@ -15,6 +15,7 @@ from asfmap.assessment import station_year
 from asfmap.basis import Basis, Reference
 from asfmap.errors import InputError
 from asfmap.findings import Code, Severity, findings_to_json, warn
+from asfmap.interruption import clearing_away
 from asfmap.jobs.running import running
 from asfmap.jobs.sources import list_inputs, write_pointer
 from asfmap.results.of_stations import StationResult
@@ -79,7 +80,10 @@ def station(
         entry, basis = _station_of(file)
         with nullcontext() if out is None else staging(Path(out), "station") as stage:
             # The spool is on the output's disk, since a temporary folder may be in memory.
-            with tempfile.TemporaryDirectory(dir=stage and stage.parent) as scratch:
+            with (
+                clearing_away(),
+                tempfile.TemporaryDirectory(dir=stage and stage.parent) as scratch,
+            ):
                 spool, inventory = Spool(Path(scratch), len(basis.ids)), Inventory()
                 logs = _read(file, entry, basis, spool, inventory)
                 nominals = _nominals(logs, entry, basis, file)

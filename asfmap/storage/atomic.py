@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from asfmap.errors import FileInUseError, InputError, name_some
+from asfmap.interruption import clearing_away
 
 SCRATCH_PREFIX = ".asfmap-"
 
@@ -74,10 +75,11 @@ def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path that takes the place of `path` if the block ends without error."""
     check_not_in_use([path])
     path.parent.mkdir(parents=True, exist_ok=True)
-    folder = scratch_folder(path.parent)
-    try:
-        yield folder / path.name
-        flush_to_disk(folder / path.name)
-        move_onto(folder / path.name, path)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    with clearing_away():
+        folder = scratch_folder(path.parent)
+        try:
+            yield folder / path.name
+            flush_to_disk(folder / path.name)
+            move_onto(folder / path.name, path)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)

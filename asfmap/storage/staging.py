@@ -10,13 +10,13 @@ import itertools
 import json
 import os
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from asfmap.errors import AsfmapError, FileInUseError
 from asfmap.findings import Code, warn
+from asfmap.interruption import clearing_away
 from asfmap.storage.atomic import (
     check_folder,
     check_not_in_use,
@@ -25,6 +25,7 @@ from asfmap.storage.atomic import (
     move_onto,
     scratch_folder,
 )
+from asfmap.storage.folder_lock import locked
 
 _STAGE, _UNDO = ".asfmap-stage", ".asfmap-undo"
 _ADDED = ".added.json"  # in the undo folder: the names that had no earlier file
@@ -37,7 +38,7 @@ def staging(folder: Path, job: str) -> Iterator[Path]:
     """Give an empty folder whose files replace this job's earlier ones if the block succeeds."""
     check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    with _locked(folder):
+    with clearing_away(), locked(folder):
         if held := _undo(folder):
             raise in_use(held)
         _clear_stages(folder)
@@ -77,7 +78,7 @@ def recovered(path: Path) -> Path:
     The earlier outputs are put back. One that cannot be put back yet is read where it was saved.
     """
     if (path.parent / _UNDO).is_dir():
-        with _locked(path.parent):
+        with clearing_away(), locked(path.parent):
             if path in _undo(path.parent) and (saved := path.parent / _UNDO / path.name).exists():
                 return saved
     return path
@@ -185,20 +186,3 @@ def _link(source: Path, target: Path) -> None:
         os.link(source, target, follow_symlinks=False)
     except (OSError, NotImplementedError):  # a file system without hard links
         shutil.copy2(source, target, follow_symlinks=False)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Wait for any other run in this folder. Windows cannot lock a folder, and does not wait."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)

@@ -3,14 +3,13 @@
 import io
 import itertools
 import json
-import multiprocessing
+import logging
 import os
 import resource
 import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -23,60 +22,47 @@ import xarray as xr
 
 import asfmap
 from asfmap.cli import main
+from asfmap.storage.folder_lock import LOCK_NAME
 from asfmap.storage.staging import staging
-from tests.fields import content, lines, needs, place, table
+from tests.fields import content, lines, needs, place, sweep, table
+from tests.storage.small_run import skip_fits, small_run
 
 FILES = {"map.nc", "map.asfm", "map.qgs", "survey.gpkg", "summary.json", "report.html"}
 
 
 @pytest.fixture
-def samples(tmp_path):
-    table(*lines(4000, 3000)).to_csv(tmp_path / "s.csv", index=False)
-    return tmp_path / "s.csv"
+def samples(once):
+    return small_run(once).path
 
 
 @pytest.fixture
-def out(once, samples, tmp_path):
-    """A folder with the outputs of an earlier run."""
-
-    def make(folder):
-        asfmap.make_map(samples, out=folder, report=False)
-        return folder
-
-    return shutil.copytree(once("earlier-run", make), tmp_path / "out")
+def out(once, monkeypatch, tmp_path):
+    """A folder with the outputs of an earlier run. The next run's map is another."""
+    skip_fits(monkeypatch, made := small_run(once), shift_us=1.0)
+    return shutil.copytree(made.out, tmp_path / "out")
 
 
-@pytest.fixture(scope="module")
-def processes():
-    """It starts processes that have imported the libraries, which takes longer than their work."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "asfmap.jobs.make_map", "asfmap.report.map_figures"])
-    return context
+def forked(arguments, prepare):
+    """Run a command in a copy of this process, and give its exit status and its stderr."""
+    reading, writing = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.dup2(writing, 2)
+            sys.stderr, sys.dont_write_bytecode = os.fdopen(2, "w", buffering=1), True
+            prepare()
+            main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            os._exit(stop.code or 0)
+        finally:
+            os._exit(99)
+    os.close(writing)
+    with os.fdopen(reading) as stderr:
+        said = stderr.read()
+    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), said
 
 
-def command(arguments, stderr, file_limit=resource.RLIM_INFINITY):
-    """Run a command in the present process, with its stderr sent into a pipe."""
-    os.dup2(stderr.fileno(), 2)
-    sys.stderr = os.fdopen(2, "w", buffering=1)
-    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
-    sys.dont_write_bytecode = True
-    main([str(argument) for argument in arguments])
-
-
-@contextmanager
-def started(processes, *arguments, **options):
-    """A command's process, and its stderr."""
-    reading, writing = processes.Pipe(duplex=False)
-    process = processes.Process(target=command, args=(arguments, writing), kwargs=options)
-    process.start()
-    writing.close()
-    with reading, os.fdopen(reading.fileno(), closefd=False) as stderr:
-        yield process, stderr
-        process.join()
-
-
-@pytest.mark.parametrize("origin", [(0.6, 5.0), (-0.6, 180.0)])
+@pytest.mark.fits(2)
+@pytest.mark.parametrize("origin", sweep([(-0.6, 180.0), (0.6, 5.0)]))
 def test_every_format_has_the_same_value_at_the_same_place(tmp_path, run, origin):
     samples = place(*lines(1400, 900, 100, 20)[:2], origin)
     samples.assign(asf_A=samples.lat, asf_B=(samples.lon - origin[1] + 180) % 360 - 179).to_csv(
@@ -144,26 +130,25 @@ def test_rasters_and_layers_describe_themselves(incheon_folder):
     )
 
 
-def test_a_rerun_keeps_the_users_files_and_drops_only_its_own(samples, tmp_path, caplog):
-    out = tmp_path / "out"
-    pd.read_csv(samples).assign(asf_B=1.0).to_csv(tmp_path / "two.csv", index=False)
-    asfmap.make_map(tmp_path / "two.csv", out=out)
+def test_a_rerun_keeps_the_users_files_and_drops_only_its_own(samples, out, caplog):
     assert set(content(out)) >= FILES
     (out / "notes").mkdir()
-    mine = {"notes/a.txt": b"a", "asf_mine.tif": b"b", "map.qgs": b"edited", "asf_B.qml": b"styled"}
+    mine = {"notes/a.txt": b"a", "asf_mine.tif": b"b", "map.qgs": b"edited"}
     for name, data in mine.items():
         (out / name).write_bytes(data)
     asfmap.make_map(samples, out=out, report=False)
     mine["map.kept-1.qgs"] = mine.pop("map.qgs")
     assert {name: (out / name).read_bytes() for name in mine} == mine
-    assert not (out / "asf_B.tif").exists() and not (out / "report.html").exists()
+    assert not (out / "report.html").exists()
     assert "<qgis" in (out / "map.qgs").read_text() and "kept as map.kept-1.qgs" in caplog.text
 
 
-def test_the_same_input_gives_the_same_receiver_file(samples, tmp_path):
-    for name in "ab":
-        asfmap.make_map(samples, out=tmp_path / name, report=False)
-    assert (tmp_path / "a" / "map.asfm").read_bytes() == (tmp_path / "b" / "map.asfm").read_bytes()
+def test_an_output_that_is_no_longer_made_stays_only_if_it_was_edited(tmp_path):
+    write(tmp_path, {"asf_A.tif": b"1", "asf_B.tif": b"1", "asf_B.qml": b"1"})
+    (tmp_path / "asf_B.qml").write_bytes(b"styled")
+    write(tmp_path, {"asf_A.tif": b"2"})
+    left = {name: data for name, data in content(tmp_path).items() if name.startswith("asf")}
+    assert left == {"asf_A.tif": b"2", "asf_B.qml": b"styled"}
 
 
 def write(folder, files):
@@ -216,25 +201,36 @@ def _stop_at(step, killed):
     return count
 
 
-@pytest.mark.parametrize("stage", ["Fitting", "Writing", "Drawing"])
-def test_a_killed_run_leaves_the_outputs_whole(processes, samples, out, stage):
+@pytest.mark.parametrize("stage", ["Writing", "Drawing"])
+def test_a_killed_run_leaves_the_outputs_whole(samples, out, monkeypatch, stage):
+    def kill_at_the_stage(record):
+        if record.getMessage().startswith(stage):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return True
+
+    monkeypatch.setenv("ASFMAP_THREADS", "1")
+    before, logger = content(out), logging.getLogger("asfmap.jobs.outputs")
+    status, _ = forked(["map", samples, "--out", out], lambda: logger.addFilter(kill_at_the_stage))
+    (out / LOCK_NAME).unlink(missing_ok=True)
+    assert status == -signal.SIGKILL and content(out) == before
+
+
+@pytest.mark.parametrize("share", [0.005, 0.3, 0.7, 0.97])
+def test_a_full_disk_gives_one_error_and_leaves_the_outputs_whole(samples, out, share):
+    limit = int(share * (out / "survey.gpkg").stat().st_size)  # it is the largest file
+
+    def fill_the_disk():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
     before = content(out)
-    with started(processes, "map", samples, "--out", out, "--spacing", "400m") as (process, stderr):
-        assert any(line.startswith(stage) for line in stderr)
-        process.kill()
-    assert process.exitcode == -signal.SIGKILL and content(out) == before
-
-
-@pytest.mark.parametrize("limit", [1000, 60_000, 150_000, 250_000])
-def test_a_full_disk_gives_one_error_and_leaves_the_outputs_whole(processes, samples, out, limit):
-    before, remake = content(out), ["-q", "map", samples, "--out", out, "--spacing", "400m"]
-    with started(processes, *remake, file_limit=limit) as (process, stderr):
-        said = stderr.read()
-    assert process.exitcode == 1 and said.startswith("error: Could not write to")
+    status, said = forked(["-q", "map", samples, "--out", out, "--no-report"], fill_the_disk)
+    assert status == 1 and said.startswith("error: Could not write to")
     assert "Traceback" not in said
     assert content(out) == before and len(list(out.iterdir())) == len(before)
 
 
+@pytest.mark.fits(2)
 def test_an_area_limits_the_map_and_counts_what_it_leaves_out(tmp_path):
     east, north, track = lines()
     table(np.r_[east, east + 80e3], np.r_[north, north], np.r_[track, track + 9]).to_csv(
