@@ -16,7 +16,7 @@ _owners: ContextVar[tuple[object, ...]] = ContextVar("owners", default=())
 _TURN = object()
 
 
-class Task:
+class QueuedCall:
     """A call that one of a team's threads will make, in the context of the code that asked."""
 
     def __init__(self, team: "Team", call: Callable[[], Any], group: object) -> None:
@@ -51,14 +51,14 @@ class Team:
 
     def __init__(self, size: Callable[[], int]) -> None:
         self._size, self._changed = size, threading.Condition()
-        self._waiting: list[Task] = []
-        self._running: set[Task] = set()
+        self._waiting: list[QueuedCall] = []
+        self._running: set[QueuedCall] = set()
         self._helpers = 0
         self._turn = threading.Lock()
 
-    def submit(self, call: Callable[[], Any], group: object = None) -> Task:
+    def submit(self, call: Callable[[], Any], group: object = None) -> QueuedCall:
         """Add a task to those that wait."""
-        task, size = Task(self, call, group), self._size()
+        task, size = QueuedCall(self, call, group), self._size()
         with self._changed:
             self._waiting.append(task)
             self._changed.notify_all()
@@ -69,7 +69,7 @@ class Team:
         return task
 
     @contextmanager
-    def group(self) -> Iterator[Callable[[Callable[[], Any]], Task]]:
+    def group(self) -> Iterator[Callable[[Callable[[], Any]], QueuedCall]]:
         """Give a `submit`. Tasks that have not begun when the block ends are dropped.
 
         An error waits for those that have begun, but Ctrl+C does not.
@@ -119,7 +119,7 @@ class Team:
             with suppress(BaseException):  # whoever asks for the result gets it
                 self._run(task)
 
-    def _take(self, owner: object = None) -> Task | None:
+    def _take(self, owner: object = None) -> QueuedCall | None:
         for task in self._waiting:
             if owner is None or owner in task.owners:
                 self._waiting.remove(task)
@@ -127,7 +127,7 @@ class Team:
                 return task
         return None
 
-    def _run(self, task: Task) -> None:
+    def _run(self, task: QueuedCall) -> None:
         try:
             task.run()
         finally:

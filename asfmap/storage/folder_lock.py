@@ -13,7 +13,7 @@ from asfmap.errors import AsfmapError
 log = logging.getLogger(__name__)
 
 LOCK_NAME = ".asfmap-lock"
-_PATIENCE_S = 600.0  # a national survey's outputs take about a minute
+_LOCK_WAIT_S = 600.0  # a national survey's outputs take about a minute
 
 
 @contextmanager
@@ -40,9 +40,9 @@ def _acquire(lock: FileLock, folder: Path) -> None:
     except Timeout:
         log.info(f"Waiting for another run that writes to {folder}")
         try:
-            lock.acquire(timeout=_PATIENCE_S)
+            lock.acquire(timeout=_LOCK_WAIT_S)
         except Timeout:
             raise AsfmapError(
-                f"Another run has been writing to {folder} for {_PATIENCE_S / 60:.0f} minutes. "
+                f"Another run has been writing to {folder} for {_LOCK_WAIT_S / 60:.0f} minutes. "
                 "End it, or give another folder with --out. Nothing was changed."
             ) from None

@@ -35,7 +35,7 @@ def test_a_second_run_says_that_it_waits_and_then_goes_on(tmp_path, caplog, monk
 
 
 def test_the_wait_has_an_end_and_does_not_disturb_the_first_run(tmp_path, monkeypatch):
-    monkeypatch.setattr("asfmap.storage.folder_lock._PATIENCE_S", 0.01)
+    monkeypatch.setattr("asfmap.storage.folder_lock._LOCK_WAIT_S", 0.01)
     with staging(tmp_path, "job") as stage:
         (stage / "a").write_text("first")
         for _ in range(2):
