@@ -65,6 +65,8 @@ def write_geopackage(
             for layer, count in counts.items():
                 if database.execute(f"SELECT count(*) FROM {layer}").fetchone() != (count,):
                     raise OSError(f"{path.name}: the layer {layer} is incomplete")
+            for layer in counts.keys() - {"samples"}:  # an index that is missing is an error
+                database.execute(f"SELECT id FROM rtree_{layer}_geom")
             if samples and not started:
                 replace_points(database, "samples", _in_parts(samples.measurements, centre_lon))
     except (DataLayerError, DataSourceError, sqlite3.Error) as error:
