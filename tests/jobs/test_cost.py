@@ -4,6 +4,7 @@ import gc
 import logging
 import sqlite3
 from contextlib import closing
+from types import SimpleNamespace
 
 import geopandas as gpd
 import numpy as np
@@ -13,15 +14,21 @@ from scipy.spatial import KDTree
 
 import asfmap
 from asfmap.gaussian.cholesky import KrigingSolver
+from asfmap.gis.geopackage import write_geopackage
 from asfmap.grid.methods import METHODS
 from asfmap.physics.geodesy import LocalPlane
 from asfmap.physics.radials import Fan
-from tests.fields import OCEAN, errors_ns, lines, map_of, rms, scatter, table
+from asfmap.samples.inventory import Inventory
+from asfmap.samples.reading import read_logs
+from asfmap.survey.loading import load_survey
+from tests.fields import OCEAN, errors_ns, lines, rms, scatter, small_map, table
 from tests.grid.test_tiles import rough
 from tests.simulate import Simulation, lawnmower
+from tests.storage.small_run import small_run
 
 
-def test_nodes_far_from_the_samples_are_mostly_not_solved(tmp_path, monkeypatch):
+@pytest.mark.fits(3)
+def test_nodes_far_from_the_samples_are_mostly_not_solved(monkeypatch):
     solved, predict = [], KrigingSolver.predict
 
     def counted(self, columns):
@@ -30,25 +37,26 @@ def test_nodes_far_from_the_samples_are_mostly_not_solved(tmp_path, monkeypatch)
         return found
 
     monkeypatch.setattr(KrigingSolver, "predict", counted)
-    samples = table(*lines(step_m=100), field=rough)
-    thinned = map_of(samples, tmp_path, margin="45km")
+    samples = asfmap.make_samples(table(*lines(step_m=100), field=rough))
+    thinned = asfmap.make_map(samples, margin="45km")
     assert sum(solved) < thinned.asf.size / 4
     monkeypatch.setattr("asfmap.grid.thinning._WIDEST_STRIDE", 1)
-    every = map_of(samples, tmp_path, margin="45km")
+    every = asfmap.make_map(samples, margin="45km")
     for change in (thinned.asf - every.asf, thinned.sigma - every.sigma):
         share = abs(change / every.sigma)
         assert share.max() < 0.1 and share.mean() < 0.005
 
 
-def test_a_wide_coarse_map_is_as_good_as_one_fitted_to_500_m(tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_a_wide_coarse_map_is_as_good_as_one_fitted_to_500_m(monkeypatch):
     along = np.arange(-60e3, 60e3, 200)
     east = np.r_[along, along, 0.1 * along + 20e3]
     north = np.r_[0.6 * along, 0 * along - 30e3, 0.7 * along]
-    samples = table(east, north, np.arange(3).repeat(len(along)), field=rough)
-    fine = map_of(samples, tmp_path, spacing="5km")
+    samples = asfmap.make_samples(table(east, north, np.arange(3).repeat(len(along)), field=rough))
+    fine = asfmap.make_map(samples, spacing="5km")
     for name in ("grid.region._CHEAP_NODES", "maps.coarsen._MOST_EXACT_NODES"):
         monkeypatch.setattr(f"asfmap.{name}", 1000)
-    cheap = map_of(samples, tmp_path, spacing="5km")
+    cheap = asfmap.make_map(samples, spacing="5km")
     assert not np.array_equal(cheap.asf, fine.asf, equal_nan=True)
     # Between the lines the error is 80 ns, and other noise alone moves that ratio by 3%.
     for points, most in (((east, north), 1.03), (scatter(80e3, 60e3), 1.05)):
@@ -62,56 +70,62 @@ def test_a_wide_coarse_map_is_as_good_as_one_fitted_to_500_m(tmp_path, monkeypat
     assert surveyed[distance_m < 600].all() and not surveyed[distance_m > 1010].any()
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "pykrige", "drift": "groundwave"}], ids=str)
-def test_no_radial_is_traced_twice(tmp_path, monkeypatch, options):
+@pytest.mark.fits(2)
+@pytest.mark.parametrize(
+    ("method", "drift", "ids"),
+    [
+        ("kriging", "auto", "A"),
+        pytest.param("bilinear", "auto", "AB", marks=pytest.mark.slow),
+        pytest.param("pykrige", "groundwave", "A", marks=pytest.mark.slow),
+    ],
+)
+def test_no_radial_is_traced_twice_and_no_tile_is_solved_twice(
+    tmp_path, monkeypatch, method, drift, ids
+):
+    """None of these models is pooled, which would change it after its trial."""
     traced, places = [], Fan.places
+    kind, tiles = type(METHODS[method]), []
+    solver = kind.solver
 
     def noted(fan):  # each solver has its own step
-        traced.extend((fan.step_m, fan.length_m, radial) for radial in fan.radials)
+        traced.extend((fan.transmitter, fan.step_m, fan.length_m, each) for each in fan.radials)
         return places(fan)
 
     monkeypatch.setattr(Fan, "places", noted)
-    table(*lines(step_m=100)).to_csv(tmp_path / "s.csv", index=False)
-    (tmp_path / "survey.toml").write_text(
-        'transmitters = [{id = "A", lat = 30.5, lon = -40}]\ntracks = [{samples = "s.csv"}]'
-    )
-    asfmap.make_map(tmp_path, out=tmp_path / "out", report=False, **options)
-    assert len(traced) == len(set(traced)) > 0
-
-
-@pytest.mark.parametrize(("method", "ids"), [("kriging", "A"), ("bilinear", "AB")])
-def test_a_tile_whose_model_is_not_pooled_is_solved_once(tmp_path, monkeypatch, method, ids):
-    kind, tiles = type(METHODS[method]), []
-    solver = kind.solver
     monkeypatch.setattr(kind, "solver", lambda self, task: tiles.append(task) or solver(self, task))
     samples = table(*lines(step_m=100))
     samples.assign(**{f"asf_{id}": samples.asf_A for id in ids}).to_csv(tmp_path / "s.csv")
-    placed = ", ".join(f'{{id = "{id}", lat = 30.3, lon = -40}}' for id in ids)
+    placed = ", ".join(f'{{id = "{id}", lat = 30.3{k}, lon = -40}}' for k, id in enumerate(ids))
     (tmp_path / "survey.toml").write_text(
         f'transmitters = [{placed}]\ntracks = [{{samples = "s.csv"}}]'
     )
-    dataset = asfmap.make_map(tmp_path, method=method)
+    dataset = asfmap.make_map(
+        tmp_path, out=tmp_path / "out", method=method, drift=drift, report=False
+    )
+    assert len(traced) == len(set(traced)) > 0
     assert set(dataset.drift.values) == {"groundwave"} and len(tiles) == len(ids)
 
 
-@pytest.mark.parametrize(("is_indexed", "ahead"), [(True, True), (True, False), (False, False)])
+@pytest.mark.parametrize("is_indexed", [True, False])
 def test_samples_written_in_bulk_read_as_those_that_gdal_writes(
-    tmp_path, monkeypatch, is_indexed, ahead
+    once, tmp_path, monkeypatch, is_indexed
 ):
-    monkeypatch.setattr("asfmap.jobs.head_start._MOST_ROWS_IN_MEMORY", 10_000 if ahead else 100)
-    samples = table(*lines(step_m=100), origin=(-17, 180)).assign(track="a'\"b; --")
-    samples["time"] = pd.date_range("2021-03-04 23:59", periods=len(samples), freq="10250ms")
-    samples.loc[[0, 5], ["lat", "lon"]] = samples.loc[[0, 9], "asf_A"] = np.nan
-    samples.loc[7, "time"] = pd.NaT
+    rows = table(*lines(step_m=100), origin=(-17, 180))
+    rows = rows.assign(track=pd.Categorical(["a'\"b; --"] * len(rows)))
+    rows["flag_A"] = pd.Categorical(np.where(rows.index % 9, "", "spike"))
+    rows["time"] = pd.date_range("2021-03-04 23:59", periods=len(rows), freq="10250ms")
+    rows.loc[[0, 5], ["lat", "lon"]] = rows.loc[[0, 9], "asf_A"] = np.nan
+    rows.loc[7, "time"] = pd.NaT
     monkeypatch.setattr("asfmap.gis.geopackage._MOST_INDEXED", 10_000 if is_indexed else 100)
     monkeypatch.setattr("asfmap.gis.geopackage._ROWS_AT_ONCE", 250)
-    map_of(samples, tmp_path, out=tmp_path / "bulk", report=False)
-    paths = [tmp_path / "gdal.gpkg", tmp_path / "bulk" / "survey.gpkg"]
-    rows = asfmap.make_samples(samples).measurements
+    paths = [tmp_path / "gdal.gpkg", tmp_path / "bulk.gpkg"]
+    real = small_run(once).samples
+    samples = SimpleNamespace(
+        measurements=rows, account=real.account, basis=real.basis, disturbances=[]
+    )
+    write_geopackage(paths[1], small_map(west=179.99), samples, {}, np.array([], object), [])
     points = gpd.points_from_xy(rows.lon % 360, rows.lat, crs="EPSG:4326")
     points[rows.lat.isna().to_numpy()] = None
-    if gpd.read_file(paths[1], layer="samples").total_bounds[0] < 0:
-        points = points.translate(-360)
     gpd.GeoDataFrame(rows.assign(time=rows.time.dt.tz_localize("UTC")), geometry=points).to_file(
         paths[0], layer="samples", dataset_options={"VERSION": "1.3"}, SPATIAL_INDEX=is_indexed
     )
@@ -131,7 +145,7 @@ def test_samples_written_in_bulk_read_as_those_that_gdal_writes(
                     ("*", "samples"),
                 )
             ])  # fmt: skip
-    assert found[0] == found[1] and len(found[0][-1]) == len(samples)
+    assert found[0] == found[1] and len(found[0][-1]) == len(rows)
 
 
 def test_warnings_of_tracks_read_side_by_side_keep_their_order(tmp_path, caplog):
@@ -143,11 +157,12 @@ def test_warnings_of_tracks_read_side_by_side_keep_their_order(tmp_path, caplog)
         with (tmp_path / f"day{number}.nmea").open("a") as file:
             file.write("$GPGGA,broken*00\n" * 200)
     with caplog.at_level(logging.WARNING):
-        asfmap.read_samples(tmp_path)
+        read_logs(load_survey(tmp_path), Inventory())
     named = [n for text in caplog.messages for n in range(4) if f"day{n}.nmea" in text]
     assert named == [0, 1, 2, 3]
 
 
+@pytest.mark.fits(2)
 def test_a_map_leaves_no_arrays_to_the_garbage_collector(tmp_path):
     """It runs seldom in numerical code, so arrays in cycles of references would pile up."""
     folder = asfmap.init(tmp_path, example=True).parent
