@@ -55,10 +55,14 @@ class Sigma:
 
     @classmethod
     def at(cls, nodes: Nodes) -> Self:
-        total_us = nodes.sigma_us.astype(float)
-        if nodes.common_sigma_us is None:
+        return cls.from_total(nodes.sigma_us, nodes.common_sigma_us)
+
+    @classmethod
+    def from_total(cls, total_us: np.ndarray, common_us: np.ndarray | None) -> Self:
+        total_us = total_us.astype(float)
+        if common_us is None:
             return cls(total_us)
-        common_us = nodes.common_sigma_us.astype(float)
+        common_us = common_us.astype(float)
         return cls(np.sqrt((total_us**2 - common_us**2).clip(0)), common_us)
 
     @property
@@ -193,8 +197,10 @@ def _root_sum(parts: Parts) -> np.ndarray:
 
 
 def _level_us2(levels: Sequence["LevelUncertainty"], grid: Grid) -> np.ndarray:
-    """A level's variance at each node. If there are several estimates, it is the largest."""
-    return np.max([np.zeros(grid.shape), *(_at_nodes(each, grid) for each in levels)], axis=0)
+    """A level's variance at each node."""
+    from asfmap.samples.joint.levelling import joint_variance_us2  # slow to import; see above
+
+    return np.zeros(grid.shape) + joint_variance_us2(levels, lambda each: _at_nodes(each, grid))
 
 
 def _at_nodes(level: "LevelUncertainty", grid: Grid) -> np.ndarray:

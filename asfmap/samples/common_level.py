@@ -21,7 +21,7 @@ from asfmap.gaussian.universal import UniversalFit
 from asfmap.physics.geodesy import LocalPlane, squares
 from asfmap.samples.arithmetic.stretches import plane_of
 from asfmap.samples.epochs import Epochs, Flag
-from asfmap.samples.joint.levelling import LevelUncertainty
+from asfmap.samples.joint.levelling import LevelCause, LevelUncertainty
 from asfmap.samples.joint.series import Passes, mix_series
 from asfmap.survey.surroundings import Surroundings
 
@@ -162,15 +162,13 @@ def _level(
             mean_us,
         )
         places = np.r_[lat, tied.lat], np.r_[lon, tied.lon]
-        return more_us, LevelUncertainty(
-            *places, np.r_[variance_us2[few], np.zeros(len(tied))], None
-        )
+        return more_us, _uncertainty(*places, np.r_[variance_us2[few], np.zeros(len(tied))])
     nominal_us = np.array(
         [station.nominal_asf_us.get(id, np.nan) if station else np.nan for id in basis.ids]
     )
     if not (known := np.isfinite(nominal_us)).any():
-        return mean_us, LevelUncertainty(
-            lat, lon, _SITE_SIGMA_US**2 + (_GROUND_SHARE * mean_us[few]) ** 2, None
+        return mean_us, _uncertainty(
+            lat, lon, _SITE_SIGMA_US**2 + (_GROUND_SHARE * mean_us[few]) ** 2
         )
     # The measured differences carry the level from the station's signals to those of the mean.
     measured_us = np.ma.masked_array(epochs.asf_us[rows][few], ~epochs.kept[rows][few])
@@ -182,7 +180,11 @@ def _level(
     ).mean(axis=0)
     level_us = np.mean((nominal_us - others_us[0] - off_us.filled(0))[known])
     ground_us = _GROUND_SHARE * (model_us[few] - others_us[0])[:, known].mean(axis=1)
-    return mean_us + level_us, LevelUncertainty(lat, lon, _SITE_SIGMA_US**2 + ground_us**2, None)
+    return mean_us + level_us, _uncertainty(lat, lon, _SITE_SIGMA_US**2 + ground_us**2)
+
+
+def _uncertainty(lat: np.ndarray, lon: np.ndarray, variance_us2: np.ndarray) -> LevelUncertainty:
+    return LevelUncertainty(lat, lon, variance_us2, None, LevelCause.FREE_CLOCK)
 
 
 def _tied_passes(epochs: Epochs, is_free: np.ndarray, in_mean: np.ndarray) -> Passes | None:

@@ -43,7 +43,8 @@ class SampleSet:
         and a ``name``.
     level_uncertainties : list
         What levelling left unknown. Each has arrays ``lat``, ``lon`` and ``variance_us2``, and the
-        ``id`` of a transmitter, which is None for the clock that all share.
+        ``id`` of a transmitter, which is None for the clock that all share. The variances of
+        different ``cause`` add up.
     """
 
     measurements: pd.DataFrame  # the table without the columns of its errors; read-only

@@ -1,5 +1,7 @@
 """Sigma's common half stays apart from the half that moves a fix."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +9,13 @@ import shapely
 
 import asfmap
 from asfmap.maps.coarsen import coarsen
-from asfmap.maps.sigma import Sigma, cover_disturbances
+from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.maps.sigma import Sigma, _level_us2, cover_disturbances
 from asfmap.receiver.budget import fit_budget
 from asfmap.samples.disturbance import Disturbance
+from asfmap.samples.exported.inheritance import Inheritance
+from asfmap.samples.exported.writing import _sigma_columns
+from asfmap.samples.joint.levelling import LevelCause, LevelUncertainty
 from tests.fields import small_map
 from tests.receiver.maps import harbour
 
@@ -59,3 +65,40 @@ def test_a_disturbance_moves_a_fix_so_it_is_in_the_own_half():
     sigma = Sigma.of(cover_disturbances(with_clock(small_map()), [crane]))
     assert sigma.own_us[:, 1, 1] == pytest.approx([0.1, 0.014], rel=0.03)
     np.testing.assert_allclose(sigma.common_us, COMMON_US, rtol=1e-6)
+
+
+def level(sigma_ns, cause, id="A"):
+    return LevelUncertainty(np.r_[37.01], np.r_[126.01], np.r_[sigma_ns / 1000] ** 2, id, cause)
+
+
+@pytest.mark.parametrize(
+    ("levels", "sigma_ns"),
+    [
+        ([], 0),
+        ([(3, "OUTINGS"), (4, "SHIPS")], 5),
+        ([(3, "POSITIONS"), (4, "STATION_TIE"), (12, "FREE_CLOCK")], 13),
+        ([(3, "OUTINGS"), (4, "OUTINGS")], 4),  # levelling, and a change that is not yet decided
+        ([(3, "OUTINGS"), (4, "SHIPS"), (5, "EXPORTED")], 5),  # a table's errors, seen again
+        ([(3, "OUTINGS"), (12, "EXPORTED"), (5, "EXPORTED")], 12),
+        ([(12, "OUTINGS"), (5, "SHIPS"), (5, "EXPORTED")], 13),
+    ],
+)
+def test_independent_level_errors_add_up_and_none_counts_twice(levels, sigma_ns):
+    levels = [level(size_ns, LevelCause[cause]) for size_ns, cause in levels]
+    found_us2 = _level_us2(levels, grid_of(small_map()))
+    np.testing.assert_allclose(1000 * np.sqrt(found_us2), np.full((3, 4), sigma_ns))
+
+
+def test_a_samples_table_carries_the_sum_there_and_back():
+    table = pd.DataFrame({"lat": [37.0, 37.01], "lon": [126.0, 126.01]})
+    samples = SimpleNamespace(
+        measurements=table,
+        kept_positions=lambda: (table.lat, table.lon),
+        basis=basis_of(small_map()),
+        level_uncertainties=[level(3, LevelCause.OUTINGS), level(4, LevelCause.SHIPS)],
+    )
+    for _ in range(2):
+        columns = _sigma_columns(samples)
+        assert columns == {"bias_sigma_A": pytest.approx([0.005, 0.005])}
+        inherited = Inheritance.of_table(table.assign(**columns), "table").levels
+        samples.level_uncertainties = [*inherited, level(3, LevelCause.OUTINGS)]

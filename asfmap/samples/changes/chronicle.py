@@ -11,7 +11,7 @@ from asfmap.samples.arithmetic.stretches import plane_of
 from asfmap.samples.changes.departures import ChangedPatch, Departure, find_departure
 from asfmap.samples.changes.prediction import SAME_WATER_M, predict_tracks
 from asfmap.samples.epochs import Epochs, Flag, runs, to_seconds
-from asfmap.samples.joint.levelling import LevelUncertainty
+from asfmap.samples.joint.levelling import LevelCause, LevelUncertainty
 from asfmap.units import MONTHS_APART_S, SPEED_OF_LIGHT_M_PER_US
 
 # The limits in this module were chosen on simulated surveys, unless their comments give a source.
@@ -44,7 +44,8 @@ class Changes:
     def uncertainties(self, epochs: Epochs) -> list[LevelUncertainty]:
         """Until the user decides, sigma covers both levels."""
         return [
-            LevelUncertainty.everywhere(epochs, x / 1.96, id) for id, x in self.doubt_us.items()
+            LevelUncertainty.everywhere(epochs, x / 1.96, id, LevelCause.OUTINGS)
+            for id, x in self.doubt_us.items()
         ]
 
     def report(self, *, is_explained: bool) -> None:

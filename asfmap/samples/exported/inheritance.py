@@ -21,7 +21,7 @@ from asfmap.samples.basis_comparison import (
 from asfmap.samples.disturbance import Disturbance
 from asfmap.samples.epochs import FLAG_NAMES, Flag
 from asfmap.samples.exported.record import RecordedDisturbance, TableRecord, from_cells
-from asfmap.samples.joint.levelling import LevelUncertainty
+from asfmap.samples.joint.levelling import LevelCause, LevelUncertainty
 from asfmap.survey.schema import SurveyFile
 from asfmap.verdict import STATUS
 
@@ -146,7 +146,9 @@ def _levels(table: pd.DataFrame) -> tuple[LevelUncertainty, ...]:
     for name in (name for name in table if name.startswith((CLOCK_SIGMA, BIAS_SIGMA))):
         lat, lon, sigma_us = table[["lat", "lon", name]].dropna().to_numpy(float).T
         id = None if name == CLOCK_SIGMA else name.removeprefix(BIAS_SIGMA)
-        levels += [LevelUncertainty(lat, lon, sigma_us**2, id)] if len(lat) else []
+        levels += (
+            [LevelUncertainty(lat, lon, sigma_us**2, id, LevelCause.EXPORTED)] if len(lat) else []
+        )
     return tuple(levels)
 
 

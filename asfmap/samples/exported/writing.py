@@ -13,6 +13,7 @@ from asfmap.logs.asf_tables import BIAS_SIGMA, CLOCK_SIGMA, RECORD, VERDICT
 from asfmap.parallel import core_count
 from asfmap.physics.geodesy import LocalPlane
 from asfmap.samples.exported.record import TableRecord, to_cells
+from asfmap.samples.joint.levelling import LevelUncertainty, joint_variance_us2
 
 if TYPE_CHECKING:
     from asfmap.samples.sample_set import SampleSet
@@ -36,14 +37,18 @@ def _sigma_columns(samples: "SampleSet") -> dict[str, np.ndarray]:
     lat, lon = (samples.measurements[name].to_numpy() for name in ("lat", "lon"))
     placed, plane = np.isfinite(lat + lon), LocalPlane.around(*samples.kept_positions())
     rows_m = plane.project(lat[placed], lon[placed]).clip(-1e9, 1e9)  # the antipode is infinite
+
+    def at_rows_us2(level: LevelUncertainty) -> np.ndarray:
+        tree = KDTree(plane.project(level.lat, level.lon))
+        nearest = tree.query(rows_m, workers=core_count())[1]
+        return level.variance_us2[nearest]
+
     columns: dict[str, np.ndarray] = {}
     for id in (None, *samples.basis.ids):
-        name = CLOCK_SIGMA if id is None else BIAS_SIGMA + id
-        for level in (each for each in samples.level_uncertainties if each.id == id):
-            tree = KDTree(plane.project(level.lat, level.lon))
-            nearest = tree.query(rows_m, workers=core_count())[1]
-            sigma_us = columns.setdefault(name, np.where(placed, 0.0, np.nan))
-            sigma_us[placed] = np.maximum(sigma_us[placed], np.sqrt(level.variance_us2[nearest]))
+        if levels := [each for each in samples.level_uncertainties if each.id == id]:
+            sigma_us = np.full(len(lat), np.nan)
+            sigma_us[placed] = np.sqrt(joint_variance_us2(levels, at_rows_us2))
+            columns[CLOCK_SIGMA if id is None else BIAS_SIGMA + id] = sigma_us
     return columns
 
 

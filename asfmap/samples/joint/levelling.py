@@ -1,7 +1,8 @@
 """Estimating the ship's clock and each transmitter's own bias, and taking them off the samples."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 from scipy import special
@@ -35,6 +36,18 @@ class SeriesErrors:
     relative_us2: np.ndarray  # the variance of each track's offset against the others
 
 
+class LevelCause(Enum):
+    """Why a level is uncertain. Errors of different causes are independent, but for the last."""
+
+    # Outings disagree. Levelling and the search for changes both measure that.
+    OUTINGS = auto()
+    SHIPS = auto()  # what repeats on each passage of a ship
+    POSITIONS = auto()  # of plain GNSS
+    STATION_TIE = auto()  # an earlier station's level against today's
+    FREE_CLOCK = auto()  # each chain has its own estimate, and a signal is in only one chain
+    EXPORTED = auto()  # all of the above together, as an exported table holds them
+
+
 @dataclass(frozen=True)
 class LevelUncertainty:
     """What levelling leaves unknown, at places along the tracks."""
@@ -43,12 +56,31 @@ class LevelUncertainty:
     lon: np.ndarray
     variance_us2: np.ndarray
     id: str | None  # the transmitter that has this error; None for the clock, which all share
+    cause: LevelCause
 
     @classmethod
-    def everywhere(cls, epochs: Epochs, sigma_us: float, id: str) -> "LevelUncertainty":
+    def everywhere(
+        cls, epochs: Epochs, sigma_us: float, id: str, cause: LevelCause
+    ) -> "LevelUncertainty":
         """One value for the whole survey."""
         first = [epochs.kept.any(axis=1).argmax()]
-        return cls(epochs.lat[first], epochs.lon[first], np.array([sigma_us**2]), id)
+        return cls(epochs.lat[first], epochs.lon[first], np.array([sigma_us**2]), id, cause)
+
+
+def joint_variance_us2(
+    levels: Iterable[LevelUncertainty], variance_us2: Callable[[LevelUncertainty], np.ndarray]
+) -> np.ndarray | float:
+    """The variance of one level, from `variance_us2` of each estimate at the same places.
+
+    Different causes add up. Of several estimates for one cause, the largest counts. An exported
+    table has its own sum, and this run sees the same errors again or those of other samples, which
+    the map averages with the table's. So the larger of the two sums counts.
+    """
+    largest_us2: dict[LevelCause, np.ndarray] = {}
+    for level in levels:
+        largest_us2[level.cause] = np.maximum(largest_us2.get(level.cause, 0), variance_us2(level))
+    exported_us2 = largest_us2.pop(LevelCause.EXPORTED, 0.0)
+    return np.maximum(exported_us2, sum(largest_us2.values()))
 
 
 def estimate_errors(fits: list[SeriesFit]) -> list[SeriesErrors]:
@@ -90,7 +122,11 @@ def level_uncertainties(
         passes, shares = each.series.passes, np.flatnonzero(each.series.shares)
         for id in [None] if each.series.is_clock else [ids[k] for k in shares]:
             if id not in covered or each.error_us.any():
-                found.append(LevelUncertainty(passes.lat, passes.lon, each.variance_us2, id))
+                found.append(
+                    LevelUncertainty(
+                        passes.lat, passes.lon, each.variance_us2, id, LevelCause.OUTINGS
+                    )
+                )
     return found
 
 

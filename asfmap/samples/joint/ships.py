@@ -17,7 +17,7 @@ from asfmap.samples.arithmetic.measure import bearings_deg
 from asfmap.samples.epochs import Epochs, Flag
 from asfmap.samples.joint.effects import summed_normal
 from asfmap.samples.joint.latency import remove_latency
-from asfmap.samples.joint.levelling import LevelUncertainty
+from asfmap.samples.joint.levelling import LevelCause, LevelUncertainty
 from asfmap.samples.joint.series import Series, mix_series
 from asfmap.samples.joint.series_fit import SeriesFit, fit_series
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US
@@ -180,5 +180,6 @@ def _left_in_the_map(
     variance_us2 = np.einsum("ij,ij->i", mean @ covariance, mean)
     owners = [None] if fit.series.is_clock else [ids[k] for k in np.flatnonzero(fit.series.shares)]
     return [
-        LevelUncertainty(passes.lat[first], passes.lon[first], variance_us2, id) for id in owners
+        LevelUncertainty(passes.lat[first], passes.lon[first], variance_us2, id, LevelCause.SHIPS)
+        for id in owners
     ]

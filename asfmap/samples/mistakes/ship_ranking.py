@@ -8,7 +8,7 @@ from asfmap.findings import Code, warn
 from asfmap.physics.geodesy import squares
 from asfmap.results.of_surveys import ShipFacts
 from asfmap.samples.epochs import Epochs
-from asfmap.samples.joint.levelling import LevelUncertainty
+from asfmap.samples.joint.levelling import LevelCause, LevelUncertainty
 from asfmap.samples.joint.series import Series
 from asfmap.samples.joint.ships import Fleet
 from asfmap.samples.statistics import json_number
@@ -118,6 +118,8 @@ def plain_gnss_uncertainties(epochs: Epochs, every: list[Series]) -> list[LevelU
         plain.sum() / plain.size() ** 2
     ).to_numpy()
     return [
-        LevelUncertainty(passes.lat[first], passes.lon[first], variance_us2, id)
+        LevelUncertainty(
+            passes.lat[first], passes.lon[first], variance_us2, id, LevelCause.POSITIONS
+        )
         for id in epochs.ids
     ]

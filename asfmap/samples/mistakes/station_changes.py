@@ -10,7 +10,7 @@ from asfmap.findings import Code, Place, Severity, warn
 from asfmap.samples.arithmetic.correction import TemporalAsf
 from asfmap.samples.coverage import stamp
 from asfmap.samples.epochs import Epochs, columns, place_at, to_seconds, to_time
-from asfmap.samples.joint.levelling import LevelUncertainty
+from asfmap.samples.joint.levelling import LevelCause, LevelUncertainty
 from asfmap.samples.mistakes.biases import Biases
 from asfmap.samples.station.level_changes import StationStep, Ties
 from asfmap.units import MONTHS_APART_S
@@ -154,7 +154,7 @@ def judge_ties(ties: Ties, epochs: Epochs, checked: np.ndarray) -> list[LevelUnc
             "today's station.",
         )
     return [
-        LevelUncertainty.everywhere(epochs, each_us, id)
+        LevelUncertainty.everywhere(epochs, each_us, id, LevelCause.STATION_TIE)
         for id, each_us in zip(epochs.ids, sigma_us, strict=True)
         if each_us
     ]
