@@ -113,8 +113,10 @@ class Code(Enum):
     OWN_FILE_KEPT = Severity.NOTE
     ISSUE_REPLACED = Severity.NOTE
     # Uses of a map
+    TABLE_CHANGED = Severity.DOUBTFUL
     MAP_NOT_FIT = Severity.NOTE
     DATE_NOT_STORED = Severity.NOTE
+    COMMON_PART_NOT_STORED = Severity.NOTE
     MAP_OUT_OF_DATE = Severity.NOTE
     VOYAGE_DIFFERS = Severity.NOTE
     EPOCHS_UNSCORED = Severity.NOTE

@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 from asfmap.assessment.compare import seawater_change_us
+from asfmap.assessment.differential import antenna_numbers, antenna_shares
 from asfmap.basis import Basis
 from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import FIX_TRANSMITTERS, basis_of, box_of, grid_of
@@ -57,11 +58,17 @@ class Layers(NamedTuple):
 
     grid: Grid
     basis: Basis
-    values: np.ndarray  # ASF, own sigma and surveyed, each over (transmitter, row, column)
+    # Each over (transmitter, row, column): the ASF, the sigma that a receiver weighs it by,
+    # surveyed, and the part of sigma that moves a fix.
+    values: np.ndarray
 
     @classmethod
-    def of(cls, dataset: xr.Dataset) -> Self:
-        values = [dataset["asf"].values, Sigma.of(dataset).own_us, dataset["surveyed"].values]
+    def of(cls, dataset: xr.Dataset, whole: xr.Dataset | None = None) -> Self:
+        """`whole` is the same map with both parts of sigma, if `dataset` has only their sum."""
+        sigma_us, own_us = (
+            Sigma.of(x).own_us for x in (dataset, dataset if whole is None else whole)
+        )
+        values = [dataset["asf"].values, sigma_us, dataset["surveyed"].values, own_us]
         return cls(grid_of(dataset), basis_of(dataset), np.array(values, np.float32))
 
 
@@ -83,12 +90,16 @@ def agreement(a: Layers, b: Layers, water: np.ndarray) -> Agreement | None:
     if not (shared.any() and both.any()):
         return None
     change_us, was, now = (each[..., shared, :][..., both] for each in (change_us, was, now))
-    sigma_us = np.hypot(was[1], now[1])
+    sigma_us, own_us = np.hypot(was[1::2], now[1::2])
     is_surveyed = np.minimum(was[2], now[2]) >= 0.5
     surveyed = is_surveyed.sum(axis=0) >= min(len(change_us), FIX_TRANSMITTERS)
     transmitters = tuple(b.basis.transmitters[row] for row in compress(b_rows, shared))
     basis = replace(b.basis, transmitters=transmitters)
-    jump_m = _jump_m(basis, (lat[both], lon[both]), change_us, sigma_us)
+    shares = antenna_shares(antenna_numbers(transmitters))[:, None]
+    jump_m = _jump_m(basis, (lat[both], lon[both]), change_us, sigma_us / np.sqrt(shares))
+
+    def jump_within_m(where: np.ndarray, share: float) -> float | None:
+        return None if jump_m is None else round(float(np.quantile(jump_m[where], share)), 1)
 
     def figures(where: np.ndarray) -> AgreementFigures | None:
         if not where.any():
@@ -101,18 +112,17 @@ def agreement(a: Layers, b: Layers, water: np.ndarray) -> Agreement | None:
                 id: round(1000 * float(value_us), 2)
                 for id, value_us in zip(basis.ids, rms_us, strict=True)
             },
-            "sigmas": round(_size_in_sigmas(part_us, sigma_us[:, where]), 2),
-            "jump_p95_m": None
-            if jump_m is None
-            else round(float(np.quantile(jump_m[where], 0.95)), 1),
+            "sigmas": round(_size_in_sigmas(part_us, own_us[:, where], shares), 2),
+            "jump_median_m": jump_within_m(where, 0.5),
+            "jump_p95_m": jump_within_m(where, 0.95),
         }
 
     return {"surveyed": figures(surveyed), "all": figures(np.ones(len(surveyed), bool))}
 
 
-def _size_in_sigmas(change_us: np.ndarray, sigma_us: np.ndarray) -> float:
+def _size_in_sigmas(change_us: np.ndarray, sigma_us: np.ndarray, shares: np.ndarray) -> float:
     """The RMS difference in units of its sigma, less the part that goes into a receiver's clock."""
-    weight, count = np.maximum(sigma_us, 1e-6) ** -2.0, len(change_us)
+    weight, count = shares * np.maximum(sigma_us, 1e-6) ** -2.0, round(shares.sum())
     if count > 1:
         change_us = change_us - np.average(change_us, axis=0, weights=weight)
     return float(np.sqrt(np.mean((weight * change_us**2).sum(axis=0)) / max(count - 1, 1)))
@@ -125,7 +135,8 @@ def _jump_m(
     sigma_us: np.ndarray,
 ) -> np.ndarray | None:
     """How far the differences move a fix; None if the transmitters can give none."""
-    if len(basis.ids) < FIX_TRANSMITTERS or not all(t.position for t in basis.transmitters):
+    antennas = len(set(antenna_numbers(basis.transmitters)))
+    if antennas < FIX_TRANSMITTERS or not all(t.position for t in basis.transmitters):
         return None
     bearing_rad = np.radians(bearings_deg(basis, *at))
     slopes = np.stack([np.cos(bearing_rad), np.sin(bearing_rad), np.ones(bearing_rad.shape)], -1)

@@ -1,4 +1,4 @@
-"""Choosing the survey lines that cut a map's error most."""
+"""Choosing the survey lines that most cut the part of a map's error that moves a fix."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from asfmap.assessment.differential import antenna_numbers, antenna_shares
 from asfmap.errors import Limit, LimitError
 from asfmap.gaussian.factor import inverse_factor
 from asfmap.gaussian.likelihood import prior_covariance
 from asfmap.grid.layers import SURVEYED_M
 from asfmap.maps.dataset import basis_of, grid_of
+from asfmap.maps.sigma import Sigma
 from asfmap.parallel import in_threads, one_blas_thread
 from asfmap.physics.geodesy import LocalPlane, range_and_bearing
 
@@ -31,12 +33,13 @@ IsWater = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Line:
-    """A straight line to sail, and the map's RMS sigma once it and those before it are sailed."""
+    """A straight line to sail, and the RMS of sigma once it and those before it are sailed."""
 
     lat: tuple[float, float]
     lon: tuple[float, float]
     length_m: float
-    sigma_after_us: float
+    own_after_us: float
+    common_us: float = 0.0  # lines are not chosen for it, and are taken to leave it as it is
 
 
 class _Uncertainty:
@@ -88,7 +91,14 @@ class Planner:
             raise LimitError(
                 "The map has no open water where lines can be planned.", Limit.NO_OPEN_WATER
             )
-        self._errors = self._uncertainties(dataset)
+        at = self._plane.unproject(self._points_m)
+        total_us, own_us = (
+            np.nan_to_num(grid.interpolate(sigma_us, *at))
+            for sigma_us in (dataset["sigma"].values, Sigma.of(dataset).own_us)
+        )
+        self.common_us = float(np.sqrt(max(np.mean(total_us**2 - own_us**2), 0)))
+        self._errors = self._uncertainties(dataset, own_us)
+        self._shares = antenna_shares(antenna_numbers(basis_of(dataset).transmitters))
 
     def _lay_lattice(
         self, step_m: float, reach_m: np.ndarray, is_open: Callable[[np.ndarray], np.ndarray]
@@ -106,8 +116,8 @@ class Planner:
         return links <= points <= _MAX_POINTS / 4
 
     @property
-    def sigma_us(self) -> float:
-        """The RMS sigma over the water."""
+    def own_us(self) -> float:
+        """The RMS over the water of the part of sigma that moves a fix."""
         return float(np.sqrt(np.mean([np.diag(each.covariance) for each in self._errors])))
 
     def choose(self, length_m: float) -> Iterator[Line]:
@@ -117,7 +127,9 @@ class Planner:
             for each in self._errors:
                 each.observe(points)
             lat, lon = self._plane.unproject(self._points_m[points[[0, -1]]])
-            yield Line(tuple(lat.tolist()), tuple(lon.tolist()), line_m, self.sigma_us)
+            yield Line(
+                tuple(lat.tolist()), tuple(lon.tolist()), line_m, self.own_us, self.common_us
+            )
             length_m -= line_m
 
     def _links(
@@ -145,17 +157,16 @@ class Planner:
                 lines = np.column_stack(path)[path[-1] >= 0][:: 1 + links // 6 * 2]
                 if not len(lines):
                     continue
-                gain = np.sum([each.gains(lines) for each in self._errors], axis=0)
+                gain = self._shares @ np.array([each.gains(lines) for each in self._errors])
                 if (rate := gain.max() / (links * link_m + _PASSAGE_M)) > best_rate:
                     best, best_rate = (lines[gain.argmax()], links * link_m), rate
         if best is None and longest_m > self._step_m:
             return self._best(max(min(longest_m, _LINE_M[0]) / 2, self._step_m))
         return best
 
-    def _uncertainties(self, dataset: xr.Dataset) -> list[_Uncertainty]:
-        """Errors as large as the map's sigma, correlated as kriging would leave them."""
+    def _uncertainties(self, dataset: xr.Dataset, sigmas_us: np.ndarray) -> list[_Uncertainty]:
+        """Errors of these sizes on the lattice, correlated as kriging would leave them."""
         grid, (lat, lon) = grid_of(dataset), self._plane.unproject(self._points_m)
-        sigmas_us = np.nan_to_num(grid.interpolate(dataset["sigma"].values, lat, lon))
         surveyed = grid.interpolate(dataset["surveyed"].values, lat, lon) >= 0.5
         noise_us2 = _LINE_ERROR_US**2 * SURVEYED_M / self._step_m
         transmitters = basis_of(dataset).transmitters
@@ -190,7 +201,7 @@ def passages_m(lines: list[Line]) -> float:
 def _worst_square(dataset: xr.Dataset, water: np.ndarray) -> np.ndarray:
     """True in the square that holds the most variance."""
     side = int(_FOCUS_M / grid_of(dataset).spacing_m) | 1
-    variance = np.nansum(dataset["sigma"].values ** 2, axis=0) * water
+    variance = np.nansum(Sigma.of(dataset).own_us ** 2, axis=0) * water
     centre = np.unravel_index(
         ndimage.uniform_filter(variance, side, mode="constant").argmax(), water.shape
     )

@@ -37,14 +37,26 @@ def plan(
             f"L{number:02}",
             *(f"{lat:.4f}, {lon:.4f}" for lat, lon in (line["start"], line["end"])),
             format_length(line["length_m"]),
-            cell(line["sigma_after_ns"]),
+            cell(line["differential_sigma_after_ns"]),
         ]
         for number, line in enumerate(result["lines"], start=1)
     ]
-    show(
-        f"{aligned(['line', 'from', 'to', 'length', 'sigma after, ns'], rows)}\n{out}: "
-        f"{format_length(result['length_m'])} of lines should reduce the RMS sigma over the map's "
-        f"water from {result['sigma_before_ns']:.1f} to {result['sigma_after_ns']:.1f} "
-        f"ns.\nPassages between the lines add about {result['passages_m'] / 1000:.0f} km.\nDepths "
-        "are unknown: check every line on the chart."
+    before_ns, after_ns = (
+        result["differential_sigma_before_ns"],
+        result["differential_sigma_after_ns"],
     )
+    lines = [
+        aligned(["line", "from", "to", "length", "sigma after, ns"], rows),
+        f"{out}: {format_length(result['length_m'])} of lines should reduce the RMS sigma over "
+        f"the map's water from {before_ns:.1f} to {after_ns:.1f} ns.",
+    ]
+    if common_ns := round(result["common_sigma_ns"], 1):
+        lines.append(
+            f"That is the part that moves a fix. All signals share another {common_ns:.1f} ns, "
+            "which moves only the receiver's time."
+        )
+    lines += [
+        f"Passages between the lines add about {result['passages_m'] / 1000:.0f} km.",
+        "Depths are unknown: check every line on the chart.",
+    ]
+    show("\n".join(lines))

@@ -12,6 +12,7 @@ from asfmap.assessment.overlap import Layers, agreement, neighbourhoods, overlap
 from asfmap.basis import SAME_STATION_M
 from asfmap.errors import InputError
 from asfmap.findings import Code, findings_to_json, warn
+from asfmap.jobs.common_part import may_hide_common_part
 from asfmap.jobs.export import (
     check_file_options,
     export_errors,
@@ -27,15 +28,21 @@ from asfmap.maps.water import land_of_maps
 from asfmap.physics.coast import Box, clip
 from asfmap.physics.geodesy import range_and_bearing
 from asfmap.receiver.budget import Choice
+from asfmap.receiver.decode import decode_map
 from asfmap.receiver.directory import MAX_MAPS, Member, decode_bundle, encode_bundle
+from asfmap.receiver.encode import encode_map
 from asfmap.receiver.shares import share_budget
 from asfmap.report.bundle_figure import who_serves_where
 from asfmap.results.of_receivers import Agreement, BundledMap, BundleResult, MapOverlap
+from asfmap.service import ServiceLevel
 from asfmap.storage.atomic import check_folder, replacing
 from asfmap.survey.surroundings import Surroundings
 from asfmap.verdict import Verdict, refuse_unless_fit, stored_verdict
 
 _DISAGREE_SIGMAS = 2.0  # as an RMS; correct sigmas give 1
+# Fixes that just meet the default accuracy have a median error of about half of it. A median jump
+# of that size leaves nothing for the receiver's noise.
+_DISAGREE_M = ServiceLevel().accuracy_m / 2
 _MOST_PAIRS = 1000  # compared; those of 45 maps of one place, or at least three for each of 255
 
 
@@ -104,7 +111,7 @@ def bundle(
         land_in = land_of_maps([each.dataset for each in members], Surroundings().land)
         groups = neighbourhoods(datasets)
         _warn_of_twin_stations(datasets)
-        overlaps = _compare(datasets, groups, land_in)
+        overlaps = _compare(members, choices, datasets, groups, land_in)
         _warn_of_idle_maps(datasets)
         figure = who_serves_where([[datasets[k] for k in group] for group in groups], land_in)
         with replacing(path) as file_scratch, replacing(picture) as picture_scratch:
@@ -187,8 +194,19 @@ def _warn_of_twin_stations(maps: list[xr.Dataset]) -> None:
             )
 
 
+def _with_both_parts(source: Member, choice: Choice | None, written: xr.Dataset) -> xr.Dataset:
+    """A written map as format 2 would hold it. In format 1, a common part would hide a fault."""
+    if "common_sigma" in written or "common_sigma" not in source.dataset:
+        return written
+    return decode_map(encode_map((choice or source).dataset, written.attrs["step_ns"], 2))
+
+
 def _compare(
-    maps: list[xr.Dataset], groups: list[list[int]], land_in: Callable[[Box], np.ndarray]
+    members: list[Member],
+    choices: list[Choice | None],
+    maps: list[xr.Dataset],
+    groups: list[list[int]],
+    land_in: Callable[[Box], np.ndarray],
 ) -> list[MapOverlap]:
     pairs = overlapping_pairs(maps)
     if len(pairs) > _MOST_PAIRS:
@@ -197,7 +215,7 @@ def _compare(
             f"{len(pairs):,} pairs of maps overlap, and {_MOST_PAIRS:,} were compared: each map "
             "with those that overlap it most. To compare any others, bundle them on their own.",
         )
-    layers = cache(lambda k: Layers.of(maps[k]))
+    layers = cache(lambda k: Layers.of(maps[k], _with_both_parts(members[k], choices[k], maps[k])))
     group_of = {k: tuple(group) for group in groups for k in group}
     land = cache(lambda group: land_in(reduce(Box.joined, (box_of(maps[k]) for k in group))))
     water = cache(lambda k: water_nodes(maps[k], clip(land(group_of[k]), box_of(maps[k]))))
@@ -207,19 +225,30 @@ def _compare(
         if zones := agreement(layers(coarse), layers(fine), water(fine)):
             a, b = (maps[k].attrs for k in pair)
             overlaps.append({"map_ids": [a["map_id"], b["map_id"]], **zones})
-            _warn_of_disagreement(f"{a['name']} and {b['name']}", zones)
+            is_unsure = any(may_hide_common_part(members[k].dataset) for k in pair)
+            _warn_of_disagreement(f"{a['name']} and {b['name']}", zones, is_unsure)
     return overlaps
 
 
-def _warn_of_disagreement(pair: str, zones: Agreement) -> None:
+def _warn_of_disagreement(pair: str, zones: Agreement, is_unsure: bool) -> None:
+    """If a sigma may hold a common part, it excuses too much, so the effect on a fix counts too."""
     worst = max(filter(None, [zones["surveyed"], zones["all"]]), key=lambda zone: zone["sigmas"])
+    usual_m = (zones["surveyed"]["jump_median_m"] or 0) if zones["surveyed"] else 0
+    remedy = "Check both surveys' receiver_delay_us and nominal_asf_us."
     if worst["sigmas"] > _DISAGREE_SIGMAS:
         jump_m = worst["jump_p95_m"]
         warn(
             Code.MAPS_DISAGREE,
             f"Where they overlap, the maps {pair} differ by {worst['sigmas']:.1f} times their sigma"
             + (f", and a handover may move the fix by {jump_m:,.0f} m" if jump_m else "")
-            + ". Check both surveys' receiver_delay_us and nominal_asf_us.",
+            + f". {remedy}",
+        )
+    elif is_unsure and usual_m > _DISAGREE_M:
+        warn(
+            Code.MAPS_DISAGREE,
+            f"In half of the water that both have surveyed, the maps {pair} give fixes that are "
+            f"{usual_m:,.0f} m or more apart. A file of format 1 cannot show whether its sigma "
+            f"explains that. To find out, bundle the maps' output folders. {remedy}",
         )
 
 

@@ -14,7 +14,8 @@ import xarray as xr
 from asfmap.errors import InputError
 from asfmap.findings import Code, warn
 from asfmap.grid.nodes import Grid
-from asfmap.jobs.opening import MapSource, open_map, with_verdict_beside
+from asfmap.jobs.common_part import warn_of_lost_common_part, warn_unless_format_1_serves
+from asfmap.jobs.opening import MapSource, open_whole
 from asfmap.jobs.running import running
 from asfmap.maps.coarsen import coarsen, has_spacing
 from asfmap.maps.dataset import basis_of, box_of, grid_of, last_valid_date
@@ -99,7 +100,7 @@ def export(
     if valid_until is not None and format == 1 and not is_table:
         raise InputError("Format 1 cannot hold --valid-until. Add --format 2.")
     spacing_m = None if spacing is None else parse_length(spacing, "--spacing")
-    dataset = with_verdict_beside(open_map(map), map)
+    dataset = open_whole(map)
     if np.isnan(dataset["asf"].values).all():
         raise InputError("The map has no value at any node. Remake it with `asfmap map`.")
     if strict:
@@ -219,6 +220,10 @@ def warn_of_trust(dataset: xr.Dataset, format: int | None, which: str = "The map
     """Repeat a map's verdict, and say what a file of this format shows of it. A table has none."""
     marks = " It is written with marks that keep a receiver from using it."
     warn_unless_fit(marked(dataset).attrs, which, marks if needs_marks(dataset) else "")
+    if not needs_marks(dataset):
+        warn_of_lost_common_part(dataset, which, "protection levels may be far too high")
+        if format == 1:
+            warn_unless_format_1_serves(dataset, which)
     if format == 1 and "valid_until" in dataset.attrs:
         warn(
             Code.DATE_NOT_STORED,

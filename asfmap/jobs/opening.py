@@ -10,6 +10,7 @@ import xarray as xr
 from asfmap.errors import InputError
 from asfmap.maps.dataset import identity_of, trust_of
 from asfmap.maps.netcdf import check_layout, read_netcdf
+from asfmap.maps.sigma import Sigma
 from asfmap.receiver.decode import decode_map
 from asfmap.receiver.directory import BUNDLE_MAGIC, Member, decode_bundle
 from asfmap.receiver.encode import encode_map
@@ -29,12 +30,14 @@ def open_map(map: MapSource) -> xr.Dataset:
     Parameters
     ----------
     map
-        An output folder, its ``map.nc``, or a ``.asfm`` file.
+        An output folder, its ``map.nc``, a ``.asfm`` file, or the ``.csv`` table of nodes that
+        `export` wrote. Every function that takes a map takes all of these.
 
     Returns
     -------
     xarray.Dataset
-        The map as `make_map` returns it. A ``.asfm`` file has only what a receiver needs.
+        The map as `make_map` returns it. A ``.asfm`` file or a table has only what a receiver
+        needs.
 
     Raises
     ------
@@ -58,6 +61,11 @@ def open_map(map: MapSource) -> xr.Dataset:
     return opened
 
 
+def open_whole(map: MapSource) -> xr.Dataset:
+    """`open_map`, but an output folder's ``map.asfm`` gets back what its format left out."""
+    return _completed(open_map(map), map)
+
+
 def open_any(map: MapSource) -> xr.Dataset | list[Member]:
     """A single map, or the maps of a bundle."""
     opened = _open(map)
@@ -73,7 +81,7 @@ def open_members(map: MapSource, version: int) -> list[Member]:
     if isinstance(opened, xr.Dataset):
         return [Member(opened, encode_map(opened, version=version))]
     if isinstance(opened, Member):
-        opened = [replace(opened, dataset=with_verdict_beside(opened.dataset, map))]
+        opened = [replace(opened, dataset=_completed(opened.dataset, map))]
     return [_brought_to(version, member) for member in opened]
 
 
@@ -84,10 +92,10 @@ def _brought_to(version: int, member: Member) -> Member:
     return Member(dataset, encode_map(dataset, dataset.attrs["step_ns"], version))
 
 
-def with_verdict_beside(dataset: xr.Dataset, source: MapSource) -> xr.Dataset:
-    """An output folder's ``map.asfm``, with the verdict and the record that its ``map.nc`` holds.
+def _completed(dataset: xr.Dataset, source: MapSource) -> xr.Dataset:
+    """An output folder's ``map.asfm``, with its ``map.nc``'s verdict, record and parts of sigma.
 
-    Format 1 holds neither, and releases up to 0.2.0 did not mark an unfit map.
+    Format 1 holds none of them, and releases up to 0.2.0 did not mark an unfit map.
     """
     is_bare = dataset.attrs.get("asfm_version") == 1 and "verdict" not in dataset.attrs
     if not is_bare or isinstance(source, xr.Dataset) or Path(source).name != "map.asfm":
@@ -102,7 +110,15 @@ def with_verdict_beside(dataset: xr.Dataset, source: MapSource) -> xr.Dataset:
         and ours_us.shape == theirs_us.shape
         and np.allclose(ours_us, theirs_us, 0, dataset.attrs["step_ns"] / 1000, equal_nan=True)
     )
-    return dataset.assign_attrs(trust_of(whole)) if is_same else dataset
+    if not is_same:
+        return dataset
+    if (sigma := Sigma.of(whole)).common_us is not None:
+        squares_us2 = np.ma.masked_invalid((ours_us.astype(float) - theirs_us) ** 2)
+        rounding_us = np.sqrt(squares_us2.mean(axis=(1, 2), keepdims=True).filled(0))
+        dataset = replace(sigma, own_us=np.hypot(sigma.own_us, rounding_us)).stored_in(dataset)
+    service = {key: value for key, value in whole.attrs.items() if key.startswith("service_")}
+    noise = {"noise": whole["noise"].variable} if "noise" in whole else {}
+    return dataset.assign(noise).assign_attrs(trust_of(whole) | service)
 
 
 def map_path(map: str | PathLike[str]) -> Path:

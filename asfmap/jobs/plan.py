@@ -1,6 +1,7 @@
 """Planning where to sail next."""
 
 import logging
+import math
 from os import PathLike
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from asfmap.assessment.planning import Line, Planner, passages_m
 from asfmap.errors import InputError
 from asfmap.findings import Code, warn
 from asfmap.gis.styles import templates
-from asfmap.jobs.opening import MapSource, open_map
+from asfmap.jobs.common_part import warn_of_lost_common_part
+from asfmap.jobs.opening import MapSource, open_whole
 from asfmap.jobs.running import running
 from asfmap.maps.dataset import box_of, water_nodes
 from asfmap.maps.water import added_water, land_beside, with_water
@@ -38,7 +40,7 @@ def plan(
     land: str | PathLike[str] | None = None,
     water: str | PathLike[str] | None = None,
 ) -> PlanResult:
-    """Choose the survey lines that would reduce a map's error most.
+    """Choose the survey lines that would most reduce the part of a map's error that moves a fix.
 
     Parameters
     ----------
@@ -61,7 +63,8 @@ def plan(
         ``length_m``; ``passages_m``, an estimate of the sailing between the lines; the RMS sigma
         over the map's water, as ``sigma_before_ns`` and ``sigma_after_ns``; and ``lines``, the
         most useful first, each with ``start`` and ``end`` as (lat, lon), ``length_m`` and
-        ``sigma_after_ns``.
+        ``sigma_after_ns``. Each sigma has a twin whose key starts with ``differential_``: the part
+        that moves a fix. The rest is ``common_sigma_ns``, which the lines are taken to leave.
 
     Examples
     --------
@@ -81,7 +84,8 @@ def plan(
         check_folder(Path(out).parent)
         if Path(out).suffix.lower() != ".gpx" or Path(out).is_dir():
             raise InputError(f"--out cannot be {out}. Name a file that ends in .gpx.")
-    dataset = open_map(map)
+    dataset = open_whole(map)
+    warn_of_lost_common_part(dataset, "The map", "the lines may be badly chosen")
     box = box_of(dataset, 5 * _CLEARANCE_M)
     if water:
         dataset = with_water(
@@ -96,14 +100,17 @@ def plan(
             Code.PLANNED_IN_PART,
             "The map is too large for one plan. The plan is for its most uncertain part.",
         )
-    before_us, lines = planner.sigma_us, list(planner.choose(length_m))
+    before_us, lines = planner.own_us, list(planner.choose(length_m))
     if not lines:
         raise InputError(f"No line is as short as --length {format_length(length_m)}. Try 20km.")
     result: PlanResult = {
         "length_m": round(sum(line.length_m for line in lines), 1),
         "passages_m": round(passages_m(lines), 1),
-        "sigma_before_ns": round(1000 * before_us, 2),
-        "sigma_after_ns": round(1000 * planner.sigma_us, 2),
+        "sigma_before_ns": _ns(before_us, planner.common_us),
+        "sigma_after_ns": _ns(planner.own_us, planner.common_us),
+        "differential_sigma_before_ns": _ns(before_us),
+        "differential_sigma_after_ns": _ns(planner.own_us),
+        "common_sigma_ns": _ns(planner.common_us),
         "lines": (described := [describe_line(line) for line in lines]),
     }
     if out is not None:
@@ -132,8 +139,13 @@ def describe_line(line: Line) -> PlannedLine:
         "start": (line.lat[0], float(wrap_longitude(line.lon[0]))),
         "end": (line.lat[1], float(wrap_longitude(line.lon[1]))),
         "length_m": round(line.length_m, 1),
-        "sigma_after_ns": round(1000 * line.sigma_after_us, 2),
+        "sigma_after_ns": _ns(line.own_after_us, line.common_us),
+        "differential_sigma_after_ns": _ns(line.own_after_us),
     }
+
+
+def _ns(*parts_us: float) -> float:
+    return round(1000 * math.hypot(*parts_us), 2)
 
 
 def plan_as_gpx(name: str, lines: list[PlannedLine]) -> str:

@@ -90,11 +90,19 @@ def nodes(chart: Chart, layer: xr.Dataset, name: str, water: np.ndarray) -> Figu
 
 
 def change(
-    chart: Chart, dataset: xr.Dataset, change_us: np.ndarray, significant: np.ndarray
+    chart: Chart,
+    dataset: xr.Dataset,
+    change_us: np.ndarray,
+    significant: np.ndarray,
+    among_us: list[np.ndarray],
 ) -> Figure:
-    """The difference of two maps, hatched where it is more than their sigmas explain."""
+    """The difference of two maps, hatched where it is more than their sigmas explain.
+
+    Its colours have a scale that suits all changes `among_us`, so that a small one looks small.
+    """
     change_ns = 1000 * change_us
-    reach_ns = max(styles.ramp_for("difference", change_ns).high, 1000 * NOTICEABLE_US)
+    reaches_ns = (styles.ramp_for("difference", 1000 * each).high for each in among_us)
+    reach_ns = max(*reaches_ns, 1000 * NOTICEABLE_US)
     ramp = styles.Ramp("RdBu_r", -reach_ns, reach_ns)
     figure, axes = chart.of_nodes(change_ns, ramp, "Change (ns)", "black")
     if significant.any():

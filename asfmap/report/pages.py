@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from asfmap.assessment.compare import Change, Comparison
 from asfmap.assessment.station_year import SENT_STEP_NS
 from asfmap.maps.dataset import grid_of, identity_of
 from asfmap.physics.coast import Box
@@ -73,15 +74,23 @@ def station_report(
 
 def diff_report(
     maps: tuple[xr.Dataset, xr.Dataset],
-    changes: dict[str, tuple[np.ndarray, np.ndarray]],
+    changes: Comparison,
     land_in: Callable[[Box], np.ndarray],
     result: DiffResult,
     warnings: list[str],
 ) -> str:
-    """``diff.html``. `changes` has each transmitter's change, and where that is significant."""
+    """``diff.html``."""
     chart = Chart.around(maps[1:], 0, land_in)
-    figures = {id: embed(map_figures.change(chart, maps[1], *each)) for id, each in changes.items()}
+    every = [*changes.differential.values(), *filter(None, [changes.common])]
+
+    def drawn(change: Change) -> str:
+        return embed(
+            map_figures.change(chart, maps[1], *change, [each.values_us for each in every])
+        )
+
+    figures = {id: drawn(each) for id, each in changes.differential.items()}
+    common = drawn(changes.common) if changes.common else None
     old, new = ({**identity_of(each), "verdict": each.attrs.get("verdict")} for each in maps)
     return templates.get_template("diff.html").render(
-        **result, old=old, new=new, figures=figures, warnings=warnings
+        **result, old=old, new=new, figures=figures, common_figure=common, warnings=warnings
     )

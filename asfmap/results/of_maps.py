@@ -67,10 +67,21 @@ class ChangeFigures(TypedDict):
     significant_share: float
 
 
-class TransmitterChange(TypedDict):
-    nominal_change_ns: float | None
+class SignalChangeFigures(ChangeFigures):
+    """Of the whole change, but ``significant_share`` is that of the ``differential`` part."""
+
+    differential: ChangeFigures
+
+
+class CommonChange(TypedDict):
     surveyed: ChangeFigures | None
     all: ChangeFigures | None
+
+
+class TransmitterChange(TypedDict):
+    nominal_change_ns: float | None
+    surveyed: SignalChangeFigures | None
+    all: SignalChangeFigures | None
     newly_surveyed_nodes: int
 
 
@@ -78,6 +89,9 @@ class DiffResult(TypedDict):
     added: list[str]
     removed: list[str]
     transmitters: dict[str, TransmitterChange]
+    common: CommonChange | None
+    old_verdict: StoredVerdict | None
+    new_verdict: StoredVerdict | None
 
 
 class PlannedLine(TypedDict):
@@ -85,6 +99,7 @@ class PlannedLine(TypedDict):
     end: tuple[float, float]
     length_m: float
     sigma_after_ns: float
+    differential_sigma_after_ns: float
 
 
 class PlanResult(TypedDict):
@@ -92,4 +107,7 @@ class PlanResult(TypedDict):
     passages_m: float
     sigma_before_ns: float
     sigma_after_ns: float
+    differential_sigma_before_ns: float
+    differential_sigma_after_ns: float
+    common_sigma_ns: float
     lines: list[PlannedLine]

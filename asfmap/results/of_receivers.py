@@ -36,6 +36,7 @@ class AgreementFigures(TypedDict):
     nodes: int
     rms_ns: dict[str, float]
     sigmas: float
+    jump_median_m: float | None
     jump_p95_m: float | None
 
 

@@ -91,7 +91,8 @@ def test_a_real_change_is_found_and_placed(tmp_path, run):
         run("diff", tmp_path / "a.nc", tmp_path / "b.nc", "--json", "--out", tmp_path).out
     )
     assert result["removed"] == ["B"]
-    assert result["transmitters"]["A"]["surveyed"] == {
+    found = result["transmitters"]["A"]["surveyed"]
+    assert found.pop("differential") == found == {
         "nodes": 6, "mean_ns": -10, "rms_ns": 24.49, "rms_m": 7.34, "max_ns": 60,
         "max_at": [37.02, 126.0125], "significant_share": 0.1667,
     }  # fmt: skip

@@ -1,6 +1,7 @@
 """Maps of our own making for the receiver tests."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -72,6 +73,29 @@ def harbour(lat=-36.8, lon=174.8, seed=1):
     asf_us[1, 30:36, 20:27] = np.nan
     sigma_us = 0.003 + 0.002 * ndimage.distance_transform_edt(~surveyed)
     return map_of(grid, asf_us, sigma_us, surveyed, basis=BASIS)
+
+
+def fleet_map(seed=0, common_us=0.15, own_us=0.004, ids="ABC", **identity):
+    """12 km square at 1 km, all surveyed, with errors of the sizes that its sigma has.
+
+    Each seed is another survey of the same water. "a" is a second rate of the antenna "A".
+    """
+    rng, sim = np.random.default_rng(seed), Simulation(-17.1, 170.0)
+    known = {each["id"]: Transmitter(**each) for each in sim.transmitters}
+    known["a"] = replace(known["A"], id="A2", gri=8390)
+    grid = Grid.covering([-17.1], [170.0], 1000, 6000)
+    asf_us = 1 + own_us * rng.normal(size=(len(ids), *grid.shape)) + common_us * rng.normal()
+    basis = Basis("brunavs", tuple(known[id] for id in ids))
+    dataset = map_of(
+        grid, asf_us, own_us, basis=basis, **{"map_id": seed, "name": f"fleet {seed}", **identity}
+    )
+    common = np.full(grid.shape, common_us) if common_us else None
+    return Sigma(dataset.sigma.values.astype(float), common).stored_in(dataset)
+
+
+def shifted(dataset, *shifts_us):
+    """The map with a change of each signal."""
+    return dataset.assign(asf=dataset.asf + np.float32(shifts_us)[:, None, None])
 
 
 def points_on(grid, count=20_000, seed=0):

@@ -75,7 +75,7 @@ def test_the_example_with_one_signal_80_ns_higher_a_year_on(example_folder, run,
     page = (tmp_path / "change" / "diff.html").read_text("utf-8")
     assert "diff.html" in done.err and "9930W has changed significantly in 100.0%" in page
     assert page.index("New map: ") < page.index("Old map: ") < page.index("new minus old")
-    assert "9930M has changed" not in page and page.count("<img") == 3
+    assert "9930M has changed" not in page and page.count("<img") == 4
 
 
 @pytest.mark.slow
