@@ -16,7 +16,9 @@ commands = typer.Typer()
 def bundle(
     maps: Annotated[
         list[Path],
-        typer.Argument(metavar="MAP...", help="Output folders, map.nc, .asfm or .asfb files."),
+        typer.Argument(
+            metavar="MAP...", help="Output folders, map.nc, .asfm, .csv or .asfb files."
+        ),
     ],
     out: Annotated[Path, typer.Option(help="FILE.asfb")],
     max_bytes: Annotated[

@@ -13,9 +13,14 @@ from asfmap.findings import is_muted
 from asfmap.results.common import StoredVerdict
 from asfmap.storage.text import printable
 
-MapPath = Annotated[Path, typer.Argument(help="An output folder, a map.nc or a .asfm file.")]
+MapPath = Annotated[
+    Path, typer.Argument(help="An output folder, a map.nc, a .asfm file or a table of nodes.")
+]
 MapOrBundle = Annotated[
-    Path, typer.Argument(help="An output folder, a map.nc, a .asfm file or a .asfb bundle.")
+    Path,
+    typer.Argument(
+        help="An output folder, a map.nc, a .asfm file, a table of nodes or a .asfb bundle."
+    ),
 ]
 SurveyPath = Annotated[
     Path, typer.Argument(help="A survey's folder or survey.toml, or a samples table.")

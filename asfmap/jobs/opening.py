@@ -22,6 +22,7 @@ from asfmap.storage.staging import recovered
 from asfmap.verdict import has_mark
 
 MapSource = str | PathLike[str] | xr.Dataset
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx")
 
 
 def open_map(map: MapSource) -> xr.Dataset:
@@ -140,4 +141,18 @@ def _open(map: MapSource) -> xr.Dataset | Member | list[Member]:
         return read_netcdf(path)
     if data.startswith(BUNDLE_MAGIC):
         return decode_bundle(data, str(path))
+    if not data.startswith(MAGIC) and path.suffix.lower() in _TABLE_SUFFIXES:
+        return _open_table(path)
     return Member(decode_map(data, str(path)), data)
+
+
+def _open_table(path: Path) -> xr.Dataset:
+    from asfmap.logs.node_rows import read_node_rows
+    from asfmap.receiver.table_map import map_from_rows
+
+    if rows := read_node_rows(path):
+        return map_from_rows(rows)
+    raise InputError(
+        f"{path} is not a receiver file or a table of a map's nodes. Make one with `asfmap "
+        "export`. If it holds samples, first make their map with `asfmap map`."
+    )

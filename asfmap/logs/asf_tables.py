@@ -1,5 +1,6 @@
 """Tables of ready-made ASF samples, and lists of points."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,12 +9,14 @@ import pandas as pd
 
 from asfmap.basis import check_id, off_earth
 from asfmap.logs.file_notes import FileNote, Log
+from asfmap.logs.node_rows import refuse_nodes
 from asfmap.logs.positions.cleaning import check_positions
 from asfmap.logs.positions.quality import QUALITIES
 from asfmap.logs.positions.validity import grade_rows, invalid_values
 from asfmap.logs.source import Source, read_each
 from asfmap.logs.table_format import TableFormat
 from asfmap.logs.tables.column_names import Form, match_id
+from asfmap.logs.tables.sheets import has_sheets
 from asfmap.logs.tables.table import Table
 
 # The columns that asfmap adds to a table, so that its map gets the right sigma and verdict.
@@ -62,7 +65,11 @@ def read_samples_table(
 
 
 def _read_file(source: Source, known: list[str]) -> Iterator[pd.DataFrame]:
+    if not has_sheets(source):  # before any other fault of such a table is named
+        refuse_nodes(source, source.opening.decode(errors="replace"))
     table = Table(source, _SAMPLES, known)
+    names = (re.sub(r"[ _-]+", "_", name.strip(), count=1) for name in table.header)
+    refuse_nodes(source, "\n".join([*table.above, ",".join(names)]))
     found = [name[4:] for name in table.columns if name.startswith("asf_")]
     for index, id in enumerate(found):
         try:

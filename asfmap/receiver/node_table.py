@@ -1,5 +1,7 @@
-"""The map as a plain table of nodes, for other makers' tools."""
+"""The map as a plain table of nodes, for other makers' tools. ``docs/receiver.md`` describes it."""
 
+import zlib
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TextIO
 
@@ -11,28 +13,49 @@ from asfmap.maps.dataset import basis_of, grid_of, identity_of, record_of
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.receiver.marks import marked
 from asfmap.storage.csv_writer import write_csv
+from asfmap.verdict import Verdict
+
+VERSION_KEY, TABLE_VERSION = "asfmap_node_table", 2  # a table of version 1 has no such line
+UNITS = "WGS 84 degrees and microseconds"
 
 
 def write_node_table(dataset: xr.Dataset, stream: TextIO) -> None:
     """Write ``# key,value`` lines, and then a row for each node, eastward and then northward."""
     dataset = marked(dataset)
+    nodes = _nodes(dataset)
+    facts = {key: value for key, value in _metadata(dataset).items() if value not in (None, "")}
+    facts["checksum"] = checksum(nodes[name].to_numpy() for name in nodes.columns[2:])
     # One line each, so that a reader can skip them all by their first character.
     lines = [
         (f"# {key}", " ".join(value.splitlines()) if isinstance(value, str) else value)
-        for key, value in _metadata(dataset).items()
-        if value not in (None, "")
+        for key, value in facts.items()
     ]
     write_csv(pd.DataFrame(lines, columns=["# key", "value"]), stream)
-    write_csv(_nodes(dataset), stream)
+    write_csv(nodes, stream)
+
+
+def checksum(columns: Iterable[np.ndarray]) -> str:
+    """Of the values to six decimals, so that it does not depend on how a program spells them."""
+    crc = 0
+    for values in columns:
+        millionths = np.rint(np.nan_to_num(values.astype(float)) * 1e6)
+        crc = zlib.crc32(millionths.astype(">i8").tobytes(), crc)
+    return f"crc32 {crc:08x}"  # the word keeps a spreadsheet from taking it for a number
 
 
 def _metadata(dataset: xr.Dataset) -> dict[str, object]:
-    grid, basis = grid_of(dataset), basis_of(dataset)
-    items: dict[str, object] = {
-        **identity_of(dataset),
-        "verdict": dataset.attrs.get("verdict"),
-        **{key: value for key, value in record_of(dataset).items() if value},
-        "units": "WGS 84 degrees and microseconds",
+    grid, basis, attrs = grid_of(dataset), basis_of(dataset), dataset.attrs
+    record, verdict = record_of(dataset), Verdict.from_attributes(attrs)
+    items: dict[str, object] = {VERSION_KEY: TABLE_VERSION, **identity_of(dataset)}
+    if verdict:
+        items.update(verdict=verdict.status, verdict_codes=" ".join(verdict.codes))
+        items.update({f"verdict_reason_{n}": text for n, text in enumerate(verdict.reasons, 1)})
+    items |= {
+        **record,
+        "position_only": 1 if record["position_only"] else None,
+        "method": attrs.get("method"),
+        **{key: value for key, value in attrs.items() if key.startswith("service_")},
+        "units": UNITS,
         "seawater_model": basis.seawater_model,
         "spacing_m": grid.spacing_m,
         **asdict(grid),

@@ -58,6 +58,11 @@ class Table:
     def __iter__(self) -> Iterator[pd.DataFrame]:
         return (self._values.convert(raw) for raw in self._chunks if len(raw))
 
+    @property
+    def above(self) -> list[str]:
+        """The lines above the header."""
+        return self._head.above
+
     def advice(self) -> str:
         """The columns that were found and a format table to edit, for a refusal."""
         return advise(self._glimpse, self.source, self.form, self.ids)
