@@ -10,17 +10,19 @@ from pyproj import Geod
 
 import asfmap
 from asfmap.assessment.planning import Line, passages_m
+from asfmap.grid.nodes import Grid
 from asfmap.maps.netcdf import write_netcdf
-from tests.fields import lines, map_of, small_map, table
+from tests.fields import small_map
+from tests.receiver.maps import map_of
 from tests.simulate import seawater_us
 
 GPX = "{http://www.topografix.com/GPX/1/1}"
 
 
 def test_the_plan_is_on_water_and_in_a_gpx_file(incheon_folder, tmp_path, run):
-    result = run(
-        "plan", incheon_folder / "map.asfm", "--out", tmp_path / "p.gpx", "--length", "40nmi"
-    )
+    shore = asfmap.open_map(incheon_folder).sel(lat=slice(37.37, 37.47), lon=slice(126.5, 126.66))
+    asfmap.export(shore, tmp_path / "shore.asfm")
+    result = run("plan", tmp_path / "shore.asfm", "--out", tmp_path / "p.gpx", "--length", "40nmi")
     assert result.status == 0 and "should reduce the RMS sigma" in result.out
     routes = gpd.read_file(tmp_path / "p.gpx", layer="routes")
     land = gpd.read_file(incheon_folder / "survey.gpkg", layer="land").union_all()
@@ -31,9 +33,10 @@ def test_the_plan_is_on_water_and_in_a_gpx_file(incheon_folder, tmp_path, run):
 
 
 def test_the_plan_fills_a_gap_across_180(tmp_path):
-    east, north, track = lines(10_000, 12_000)
-    samples = table(east, north, track, origin=(-30, 180))[np.abs(north) > 2500]
-    dataset = map_of(samples, tmp_path, margin=0).assign_attrs(name="<a> & \x01")
+    grid = Grid.covering([-30], [180], 1000, 5000)
+    surveyed = np.abs(grid.mesh()[0] + 30) > 0.015
+    sigma_us = np.where(surveyed, 0.003, 0.02)
+    dataset = map_of(grid, np.ones(grid.shape), sigma_us, surveyed, name="<a> & \x01")
     plan = asfmap.plan(dataset, tmp_path / "p.gpx", length="8km")
     root = ElementTree.parse(tmp_path / "p.gpx").getroot()
     points = np.array(
@@ -51,7 +54,8 @@ def test_passages_go_to_the_nearest_end():
 
 
 def test_plans_that_cannot_be_made(tmp_path):
-    dataset = map_of(table(*lines()), tmp_path)
+    grid = Grid.covering([30], [-40], 500, 2000)
+    dataset = map_of(grid, np.ones(grid.shape))
     gpd.GeoDataFrame(geometry=[shapely.box(-41, 29, -39, 31)], crs=4326).to_file(
         tmp_path / "all.gpkg"
     )

@@ -8,7 +8,7 @@ import xarray as xr
 
 import asfmap
 from asfmap.maps.netcdf import write_netcdf
-from tests.fields import small_map
+from tests.fields import small_map, sweep
 
 TEXTS = ["transmitter", "transmitter_name", "drift"]  # HDF5 has no checksum for these
 VERSION_1 = Path(__file__).with_name("version1.nc")
@@ -50,14 +50,16 @@ def test_lookups_at_edges_holes_and_other_turns():
     np.testing.assert_allclose(found.asf_B, list(points.values()), atol=1e-6)
 
 
-def test_no_damaged_number_is_read(tmp_path):
+@pytest.mark.parametrize("steps", sweep([(3001, 887), (239, 101)]))
+def test_no_damaged_number_is_read(tmp_path, steps):
+    cut_step, flip_step = steps
     data, path = VERSION_1.read_bytes(), tmp_path / "map.nc"
     whole, refused = asfmap.open_map(VERSION_1).drop_vars(TEXTS), 0
-    for place in range(0, len(data), 211):
+    for place in range(0, len(data), cut_step):
         path.write_bytes(data[:place])
         with pytest.raises(asfmap.InputError, match="damaged"):
             asfmap.info(path)
-    for start in range(0, len(data), 89):
+    for start in range(0, len(data), flip_step):
         path = tmp_path / f"{start}.nc"
         path.write_bytes(data[:start] + bytes([data[start] ^ 16]) + data[start + 1 :])
         try:
@@ -72,7 +74,7 @@ def test_no_damaged_number_is_read(tmp_path):
                     values.shape == right.shape
                     and ((values == right.values) | pd.isna(values)).all()
                 )
-    assert refused > 20
+    assert refused > len(data) / flip_step / 15
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,11 @@ import asfmap
 from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import grid_of, nodes_of
 from asfmap.receiver.encode import Encoder, encode_map
+from tests.fields import sweep
 from tests.receiver.maps import harbour, map_of, points_on, random_map, with_common
 
 FINE = harbour(lat=-17, lon=179.98)
+BAY = FINE.isel(lat=slice(24, 42), lon=slice(12, 32))  # with the hole, and a shore of the survey
 
 
 def error_ns(fine, path, everywhere=False):
@@ -47,25 +49,25 @@ def test_a_budget_that_holds_the_whole_map_changes_nothing(tmp_path):
 
 def test_fixed_options_stay_fixed_and_a_search_repeats_exactly(tmp_path):
     for name in ("a.asfm", "b.asfm"):
-        asfmap.export(FINE, tmp_path / name, max_bytes=800, spacing="1.1km")
+        asfmap.export(BAY, tmp_path / name, max_bytes=380, spacing="1.1km")
     assert asfmap.open_map(tmp_path / "a.asfm").attrs["spacing_m"] == pytest.approx(1100)
     assert (tmp_path / "a.asfm").read_bytes() == (tmp_path / "b.asfm").read_bytes()
-    asfmap.export(FINE, tmp_path / "c.asfm", max_bytes=1500, step_ns=0.3)
+    asfmap.export(BAY, tmp_path / "c.asfm", max_bytes=600, step_ns=0.3)
     assert asfmap.open_map(tmp_path / "c.asfm").attrs["step_ns"] == 0.3
 
 
 @pytest.mark.parametrize("fixed", [{}, {"spacing": 500}, {"spacing": "5km", "step_ns": 2}])
 def test_an_impossible_budget_names_the_smallest_that_works(tmp_path, caplog, fixed):
-    out = tmp_path / "x.asfm"
+    dataset, out = FINE if fixed else BAY, tmp_path / "x.asfm"
     with pytest.raises(asfmap.InputError, match="does not fit in 50 bytes") as refusal:
-        asfmap.export(FINE, out, max_bytes=50, **fixed)
+        asfmap.export(dataset, out, max_bytes=50, **fixed)
     assert ("leave out --spacing" in str(refusal.value)) == bool(fixed)
     smallest = int(re.search(r"takes (\d+) bytes", str(refusal.value))[1])
     with pytest.raises(asfmap.InputError, match=f"takes {smallest} bytes"):
-        asfmap.export(FINE, out, max_bytes=smallest - 1, **fixed)
+        asfmap.export(dataset, out, max_bytes=smallest - 1, **fixed)
     assert list(tmp_path.iterdir()) == []
-    assert asfmap.export(FINE, out, max_bytes=smallest, **fixed)["bytes"] <= smallest
-    assert error_ns(FINE, out) < 100
+    assert asfmap.export(dataset, out, max_bytes=smallest, **fixed)["bytes"] <= smallest
+    assert error_ns(dataset, out) < 100
     assert "raises the expected error in surveyed water" in caplog.text
 
 
@@ -77,7 +79,7 @@ def test_a_map_with_no_survey_is_kept_whole(tmp_path):
 
 
 @pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sweep([5, 0, 1, 2, 3, 4, *range(6, 12)], quick=4))
 def test_the_sizes_that_a_search_counts_are_those_of_the_files(seed, version):
     dataset = with_common(random_map(seed)) if seed % 2 else random_map(seed)
     dataset = dataset.assign_attrs(verdict="unfit") if seed == 5 else dataset

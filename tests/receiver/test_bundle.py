@@ -21,7 +21,8 @@ from asfmap.receiver.decode import decode_map
 from asfmap.receiver.directory import decode_bundle, encode_bundle
 from asfmap.receiver.encode import encode_map
 from asfmap.receiver.shares import climb
-from tests.fields import differential, errors_and_sigmas_ns, small_map
+from tests.fields import differential, errors_and_sigmas_ns, small_map, sweep
+from tests.receiver.bundling import no_picture  # noqa: F401
 from tests.receiver.conftest import open_bundle
 from tests.receiver.maps import harbour, map_of, mutants, sealed
 from tests.receiver.test_damage import DESCRIPTIVE, cuts_and_flips
@@ -56,6 +57,7 @@ def refusal(data):
 
 def test_the_file_is_the_manuals_directory_over_unchanged_maps(run, write, tmp_path):
     first, second = two_small_files()
+    second = encode_map(decode_map(second).assign_attrs(name="$\\x$ <b>"))  # stays text if drawn
     out = tmp_path / "new" / "coast.asfb"
     done = run("bundle", write(second, "b.asfm"), write(first, "a.asfm"), "--out", out)
     size = 22 + len(first) + len(second)
@@ -100,11 +102,16 @@ def test_both_decoders_refuse_every_truncation_and_bit_flip(c_decoder, version):
     assert c_decoder(open_bundle(data), *flips)[1:] == [[DAMAGED], [OK]] * (8 * len(data))
 
 
-def test_with_the_crcs_repaired_both_decoders_reach_the_same_verdict(c_decoder):
+@pytest.mark.parametrize("count", sweep([50, 300]))
+def test_with_the_crcs_repaired_both_decoders_reach_the_same_verdict(c_decoder, count):
     first, second = two_small_files()
     data = encode_bundle([first, second])
-    files = [encode_bundle([first, each]) for each in mutants(second, 400, 0)]
-    files += [*mutants(data, 300, 1), encode_bundle([second, first]), encode_bundle([first] * 2)]
+    files = [encode_bundle([first, each]) for each in mutants(second, count, count)]
+    files += [
+        *mutants(data, count, count + 1),
+        encode_bundle([second, first]),
+        encode_bundle([first] * 2),
+    ]
     mixed = encode_bundle([first, encode_map(decode_map(second), version=2)])
     files += [mixed, sealed(b"ASFB\1" + mixed[5:-4]), sealed(b"ASFB\2" + data[5:-4])]
     files += [
@@ -118,7 +125,7 @@ def test_with_the_crcs_repaired_both_decoders_reach_the_same_verdict(c_decoder):
     for verdict, message in zip(verdicts, messages, strict=True):
         if not (DESCRIPTIVE.search(message or "") or " clash: " in (message or "")):
             assert (verdict[:2] == [OK, OK]) == (message is None), message
-    assert 20 < messages.count(None) < 400
+    assert count / 20 < messages.count(None) < count
 
 
 def test_later_versions_single_maps_and_too_many_maps(c_decoder):
@@ -151,6 +158,7 @@ def test_maps_that_clash_are_refused_with_the_cause(run, write, change, cause):
     assert refusal(encode_bundle(files))
 
 
+@pytest.mark.usefixtures("no_picture")
 def test_unknown_facts_and_other_stations_do_not_clash(tmp_path, warned):
     unknown = dict.fromkeys(("gri", "lat", "lon", "emission_delay_us"))
     other = changed(small_map(), 3, {"id": 8, "nominal_asf_us": {}}, seawater_model="polynomial")
@@ -191,6 +199,7 @@ def test_lookup_and_info_take_a_bundle(run, write):
 
 
 @pytest.mark.parametrize(("shift_us", "jump_m"), [((0.3, 0.3, 0.3), 0), ((0.3, 0, 0), 59.96)])
+@pytest.mark.usefixtures("no_picture")
 def test_overlapping_maps_are_compared_by_what_moves_a_fix(tmp_path, warned, shift_us, jump_m):
     sim = Simulation(-30, -120)  # open sea. With bearings 120° apart, a range moves a fix by 2/3
     around = [sim.transmitter(id, 120 * k, 8e5, 2e4 * k) for k, id in enumerate("ABC")]
@@ -200,7 +209,7 @@ def test_overlapping_maps_are_compared_by_what_moves_a_fix(tmp_path, warned, shi
         station = Reference(number, -30, -120 + number)
         basis = Basis("brunavs", tuple(Transmitter(**each) for each in around), station)
         asf_us = np.ones(grid.shape) + np.reshape(shift, (3, 1, 1))
-        maps.append(map_of(grid, asf_us, basis=basis, map_id=number, name="$\\x$ <b>"))
+        maps.append(map_of(grid, asf_us, basis=basis, map_id=number))
     (overlap,) = asfmap.bundle(maps, tmp_path / "x.asfb")["overlaps"]
     assert overlap["surveyed"]["jump_p95_m"] == pytest.approx(jump_m, abs=0.5)
     assert list(overlap["all"]["rms_ns"].values()) == pytest.approx(np.multiply(shift_us, 1000))
@@ -219,8 +228,11 @@ def test_climbing_finds_the_least_worst_error():
         assert max(o.error_ns for o in taken) == min(max(o.error_ns for o in c) for c in fitting)
 
 
+@pytest.mark.usefixtures("no_picture")
 def test_the_rougher_harbour_gets_the_bytes(tmp_path):
-    rough, smooth = harbour().assign_attrs(map_id=1), harbour(10, -30).assign_attrs(map_id=2)
+    bay = {"lat": slice(20, 49), "lon": slice(16, 45)}
+    rough, smooth = harbour(), harbour(10, -30)
+    rough, smooth = rough.isel(bay).assign_attrs(map_id=1), smooth.isel(bay).assign_attrs(map_id=2)
     smooth["asf"] = 1 + smooth["asf"] / 30
     with pytest.raises(asfmap.InputError, match=r"takes (\d+) bytes") as refused:
         asfmap.bundle([rough, smooth], tmp_path / "x.asfb", max_bytes=0)

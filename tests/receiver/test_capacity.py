@@ -1,11 +1,15 @@
 """What no receiver file can hold is refused before the work, if such a file is to be written."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import asfmap
+from asfmap.basis import Basis, Transmitter
 from asfmap.grid.nodes import Grid
+from asfmap.survey.loading import load_survey
 from tests.receiver.maps import map_of
 
 WIDE = (-140, -7.5, -125, 7.5)  # 11 million nodes at 500 m
@@ -30,6 +34,19 @@ def table(count):
     noise_us = np.random.default_rng(0).normal(1, 0.003, (count, len(lat)))
     values = {f"asf_T{k}": row for k, row in enumerate(noise_us)}
     return pd.DataFrame({"lat": lat, "lon": lon, **values})
+
+
+@pytest.fixture
+def fitted(samples_of):
+    """A table as the samples of a survey, with no fit of its errors."""
+
+    def fitted(count, survey_file):
+        ids = [f"T{k}" for k in range(count)]
+        rows = table(count).assign(time=pd.NaT, **{f"flag_{id}": "" for id in ids})
+        basis, survey = Basis("brunavs", tuple(map(Transmitter, ids))), load_survey(survey_file)
+        return replace(samples_of("incheon"), measurements=rows, basis=basis, survey=survey)
+
+    return fitted
 
 
 def transmitters(count):
@@ -60,11 +77,11 @@ def test_the_limit_is_only_on_what_is_stored(tmp_path, stop_at, heard, out):
         (1, {"area": (-150, 0, -110, 0.001), "spacing": 50}, "the number of columns is 89,"),
     ],
 )
-def test_too_many_nodes_are_refused_before_gridding(write, stop_at, count, options, cause):
+def test_too_many_nodes_are_refused_before_gridding(write, stop_at, fitted, count, options, cause):
     for stage in ("make_map.make_layers", "predict._model_us"):
         stop_at(f"jobs.{stage}")
     survey = write(transmitters(count), "survey.toml")
-    for job, source in ((asfmap.make_map, table(count)), (asfmap.predict_map, survey)):
+    for job, source in ((asfmap.make_map, fitted(count, survey)), (asfmap.predict_map, survey)):
         with pytest.raises(asfmap.InputError, match=f"does not fit a receiver file: .*{cause}"):
             job(source, out=survey.parent / "out", **options)
 
@@ -78,12 +95,12 @@ def test_a_model_of_too_many_transmitters_is_made_only_in_memory(write, stop_at)
         asfmap.predict_map(survey, area)
 
 
-def test_a_last_day_in_the_past_is_refused_before_gridding(write, stop_at):
+def test_a_last_day_in_the_past_is_refused_before_gridding(write, stop_at, fitted):
     stop_at("jobs.make_map.make_layers")
     write(table(1).to_csv(index=False), "a.csv")
     keys = 'date = 2024-01-01\nvalid_until = 2023-01-01\n[[tracks]]\nsamples = "a.csv"'
     with pytest.raises(asfmap.InputError, match="before the map's date, 2024-01-01"):
-        asfmap.make_map(write(keys, "survey.toml"))
+        asfmap.make_map(fitted(1, write(keys, "survey.toml")))
 
 
 def test_a_spacing_too_fine_to_store_is_refused_before_it_is_fitted(tmp_path, stop_at):

@@ -9,6 +9,7 @@ import pytest
 from asfmap import InputError
 from asfmap.receiver.decode import decode_map
 from asfmap.receiver.encode import encode_map
+from tests.fields import sweep
 from tests.receiver.maps import mutants, random_map, sealed, with_common
 
 SMALL = Path(__file__).with_name("version1.asfm").read_bytes()
@@ -63,12 +64,13 @@ def test_a_small_file_that_claims_a_huge_grid_allocates_nothing(side):
     assert peak_bytes < 100_000
 
 
+@pytest.mark.parametrize("count", sweep([70, 630]))
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(("seed", "shape"), [(0, (34, 3)), (1, (4, 33)), (2, (5, 6))])
-def test_with_the_crc_repaired_both_decoders_agree(c_decoder, seed, shape, version):
+def test_with_the_crc_repaired_both_decoders_agree(c_decoder, seed, shape, version, count):
     original = random_map(seed, shape)
     original = with_common(original) if version == 2 else original
-    files = list(mutants(encode_map(original, version=version), 700, seed))
+    files = list(mutants(encode_map(original, version=version), count, seed + count))
     lat, lon = (round(float(original[axis][-2:].mean()) * 1e9) for axis in ("lat", "lon"))
     probes = [f"lookup 0 {lat} {lon}", f"lookup 1 {lat} {lon}", "transmitter 1", "find 41"]
     verdicts = c_decoder(*(command for data in files for command in (data, *probes)))[::5]
@@ -76,4 +78,4 @@ def test_with_the_crc_repaired_both_decoders_agree(c_decoder, seed, shape, versi
     for data, verdict, message in zip(files, verdicts, messages, strict=True):
         if not DESCRIPTIVE.search(message or ""):
             assert (verdict == [OK, OK]) == (message is None), (message, data.hex())
-    assert 50 < messages.count(None) < 650
+    assert 1 / 14 < messages.count(None) / count < 13 / 14

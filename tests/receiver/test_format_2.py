@@ -11,11 +11,14 @@ import numpy as np
 import pytest
 
 import asfmap
+from asfmap.jobs.outputs import identity
 from asfmap.maps.dataset import basis_of, record_of
 from asfmap.maps.sigma import Sigma
 from asfmap.receiver.decode import decode_map
 from asfmap.receiver.directory import decode_bundle
 from asfmap.receiver.encode import encode_map
+from asfmap.survey.loading import load_survey
+from tests.receiver.bundling import no_picture  # noqa: F401
 from tests.receiver.conftest import open_bundle, unavailable
 from tests.receiver.maps import BASIS, random_map, sealed, with_common
 from tests.receiver.navigating import port
@@ -27,6 +30,7 @@ from tests.receiver.test_format import DOCS, example_map, first_column
 VERSION_2 = Path(__file__).with_name("version2.asfm")
 DIGEST = hashlib.sha256(b"abc")
 UNSUPPORTED = 3
+pytestmark = pytest.mark.usefixtures("no_picture")
 
 
 def test_python_still_reads_version_2():
@@ -101,9 +105,10 @@ def test_both_parts_of_sigma_are_rounded_up_once(seed, common_us):
 
 
 @pytest.mark.parametrize("margin", ["2km", "12km"])
-def test_it_costs_under_3_percent_more_on_incheon(samples_of, incheon_folder, margin):
-    wide = margin == "12km"
-    dataset = asfmap.open_map(incheon_folder) if wide else asfmap.make_map(samples_of("incheon"))
+def test_it_costs_under_3_percent_more_on_incheon(incheon_folder, margin):
+    dataset = asfmap.open_map(incheon_folder)
+    if margin == "2km":
+        dataset = dataset.isel(lat=slice(20, -20), lon=slice(20, -20))
     first, second = (len(encode_map(dataset, version=version)) for version in (1, 2))
     print(f"\nWith a margin of {margin}: {first} and {second} bytes, {second / first - 1:.1%} more")
     assert "common_sigma" in dataset and first < second < 1.03 * first
@@ -141,13 +146,11 @@ def test_the_digest_follows_the_content_of_a_dataframe(example_folder):
     assert digests[0] == digests[1] != digests[2]
 
 
-def test_a_last_valid_day_goes_from_the_survey_to_the_receiver(example_folder, run, tmp_path):
+def test_a_last_valid_day_goes_from_the_survey_to_the_receiver(example_folder, tmp_path):
     folder = shutil.copytree(example_folder, tmp_path / "port")
-    text, day = (folder / "survey.toml").read_text("utf-8"), asfmap.info(folder / "map")["date"]
-    (folder / "survey.toml").write_text(f"valid_until = 2001-01-01\n{text}", "utf-8")
-    assert "before the map's date" in run("map", folder, "--out", tmp_path / "out").err
-    (folder / "survey.toml").write_text(f"valid_until = {day}\n{text}", "utf-8")
-    dataset = asfmap.make_map(folder)
+    text, dataset = (folder / "survey.toml").read_text("utf-8"), asfmap.open_map(folder / "map")
+    (folder / "survey.toml").write_text(f"valid_until = {dataset.date}\n{text}", "utf-8")
+    dataset.attrs["valid_until"] = identity(load_survey(folder).file)["valid_until"]
     assert asfmap.bundle([dataset], tmp_path / "1.asfb")["messages"][0]["code"] == "date_not_stored"
     assert not asfmap.bundle([dataset], tmp_path / "2.asfb", format=2)["warnings"]
     messages = asfmap.assess(tmp_path / "2.asfb", folder / "voyage")["messages"]

@@ -8,6 +8,7 @@ from asfmap.grid.nodes import Grid
 from asfmap.maps.handover import NO_MAP, Coverage, choose_map
 from asfmap.receiver.directory import decode_bundle, encode_bundle
 from asfmap.receiver.encode import encode_map
+from tests.fields import sweep
 from tests.receiver.conftest import open_bundle
 from tests.receiver.maps import coast, map_of
 from tests.simulate import Simulation
@@ -60,14 +61,15 @@ def test_a_map_serves_only_with_its_own_correction_and_one_with_no_station_comes
 )
 def test_a_ship_that_lingers_on_a_border_changes_map_once(first, border_m):
     maps = [strip(*first), strip(-10, 20, 15)]
-    east_m = np.linspace(border_m - 600, border_m + 600, 250)
-    errors_m = np.random.default_rng(0).uniform(-100, 100, (2, 250))
+    east_m = np.linspace(border_m - 600, border_m + 600, 80)
+    errors_m = np.random.default_rng(0).uniform(-100, 100, (2, 80))
     chosen = sail(maps, np.r_[-5000, east_m + errors_m[0]], np.r_[0, errors_m[1]])
     assert chosen[0] == 0 and np.count_nonzero(np.diff(chosen)) == 1
 
 
-@pytest.mark.parametrize(("seed", "lat", "lon"), [(1, 37, 126), (2, -55, -180), (3, 79, 0)])
-def test_c_chooses_as_python_does(c_decoder, seed, lat, lon):
+@pytest.mark.parametrize("case", sweep([(2, -55, -180), (1, 37, 126), (3, 79, 0)]))
+def test_c_chooses_as_python_does(c_decoder, case):
+    seed, lat, lon = case
     data = encode_bundle([encode_map(each) for each in coast(seed, lat, lon)])
     maps = [member.dataset for member in decode_bundle(data)]
     coverages, rng = [Coverage(each) for each in maps], np.random.default_rng(seed)

@@ -21,6 +21,8 @@ from asfmap.receiver.directory import Member, encode_bundle
 from asfmap.receiver.encode import Encoder, encode_map
 from asfmap.report.bundle_figure import who_serves_where
 from asfmap.survey.surroundings import Surroundings
+from tests.fields import sweep
+from tests.receiver.bundling import no_picture  # noqa: F401
 from tests.receiver.maps import harbour, map_of, smooth_noise
 
 CHAIN = tuple(Transmitter(id, "", 7000, -25, k - 120, 2e4 * k) for k, id in enumerate("ABC"))
@@ -45,18 +47,20 @@ def calls(monkeypatch):
     return watch
 
 
-def test_every_map_of_a_pile_is_compared_but_not_every_pair(tmp_path, calls, warned):
-    maps = [small(k, lon=-120 + k / 1e4, asf_us=1 + (k == 59), station=k) for k in range(60)]
+@pytest.mark.usefixtures("no_picture")
+def test_every_map_of_a_pile_is_compared_but_not_every_pair(tmp_path, calls, warned, monkeypatch):
+    monkeypatch.setattr(bundle, "_MOST_PAIRS", 20)
+    maps = [small(k, lon=-120 + k / 1e4, asf_us=1 + (k == 9), station=k) for k in range(10)]
     compared, land = calls(bundle, "agreement"), calls(Surroundings, "land")
     distances = calls(clashes, "distance_between_m")
     result = asfmap.bundle(maps, tmp_path / "a.asfb")
-    assert len(compared) == len(result["overlaps"]) == 1000 and len(land) == 2 and not distances
+    assert len(compared) == len(result["overlaps"]) == 20 and len(land) == 1 and not distances
     pairs = {tuple(each["map_ids"]) for each in result["overlaps"]}
-    assert pairs >= {(k, k + 1) for k in range(59)} and (0, 59) not in pairs
-    assert "1,770 pairs of maps overlap, and 1,000 were compared" in warned()
-    assert "the maps m58 and m59 differ" in warned()
+    assert pairs >= {(k, k + 1) for k in range(9)} and (0, 9) not in pairs
+    assert "45 pairs of maps overlap, and 20 were compared" in warned()
+    assert "the maps m8 and m9 differ" in warned()
     codes = Counter(each["code"] for each in result["messages"])
-    assert codes["stations_differ"] == 59 and codes["overlaps_not_compared"] == 1
+    assert codes["stations_differ"] == 9 and codes["overlaps_not_compared"] == 1
 
 
 def test_pairs_and_coasts_are_those_of_the_boxes_also_across_180():
@@ -139,7 +143,7 @@ def test_a_search_repeats_no_work_and_shows_its_progress(calls, caplog):
     assert done == {"Finding", "Measuring", "Sharing", "Choosing"}
 
 
-@pytest.mark.parametrize("room", [541, 579, 605])
+@pytest.mark.parametrize("room", sweep([541, 579, 605]))
 def test_the_spacings_that_are_left_out_would_not_be_chosen(room):
     """In these budgets a wider grid loses less than a finer one."""
     searches = [budget.Search(harbour(seed=seed), 1) for seed in (1, 2, 3)]

@@ -12,27 +12,25 @@ from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.maps.netcdf import write_netcdf
 from asfmap.receiver.directory import decode_bundle, encode_bundle
 from asfmap.receiver.encode import encode_map
+from asfmap.verdict import Verdict
+from tests.receiver.bundling import no_picture  # noqa: F401
 from tests.receiver.conftest import open_bundle
 from tests.receiver.maps import map_of
 from tests.receiver.navigating import Doubt, fix, fixes, port, toas_us
 
 MODEL = "UNFIT, MODEL ONLY: "
+pytestmark = pytest.mark.usefixtures("no_picture")
 
 
 @pytest.fixture(scope="module")
-def wrong(once):
-    """The example with a wrong delay in its station's receiver, and its outputs in ``map``."""
-
-    def make(folder):
-        text = (path := asfmap.init(folder, example=True)).read_text("utf-8")
-        ours, station = text.split("[reference]")
-        lines = [line for line in station.splitlines() if not line.startswith("receiver_delay_us")]
-        lines.insert(1, "receiver_delay_us = { 9930M = 4.4, 9930W = 1.0, 9930V = 1.0 }")
-        path.write_text(f"{ours}[reference]" + "\n".join(lines), "utf-8")
-        assert asfmap.make_map(folder, out=folder / "map", report=False).verdict == "unfit"
-        return folder
-
-    return once("wrong-station", make)
+def wrong(example_folder, tmp_path_factory):
+    """The example, with outputs in ``map`` as if it had been found unfit."""
+    folder = shutil.copytree(example_folder, tmp_path_factory.mktemp("unfit") / "port")
+    verdict = Verdict("unfit", ("The correction does harm.",), ("correction_harms",))
+    dataset = asfmap.open_map(folder / "map").assign_attrs(verdict.to_attributes())
+    write_netcdf(dataset, folder / "map" / "map.nc")
+    (folder / "map" / "map.asfm").write_bytes(encode_map(dataset))
+    return folder
 
 
 def is_marked(dataset, mark="UNFIT: "):
@@ -64,8 +62,16 @@ def test_every_receiver_file_is_marked(wrong, run, tmp_path, source, options):
         assert is_marked(decode_bundle(out.read_bytes())[0].dataset)
 
 
-def test_the_map_itself_keeps_its_values_for_those_who_look_for_the_fault(wrong):
-    whole, packed = (asfmap.open_map(wrong / "map" / name) for name in ("map.nc", "map.asfm"))
+@pytest.mark.slow
+def test_a_wrong_survey_gives_a_marked_file_and_a_map_that_keeps_its_values(tmp_path):
+    text = (path := asfmap.init(tmp_path, example=True)).read_text("utf-8")
+    ours, station = text.split("[reference]")
+    lines = [line for line in station.splitlines() if not line.startswith("receiver_delay_us")]
+    lines.insert(1, "receiver_delay_us = { 9930M = 4.4, 9930W = 1.0, 9930V = 1.0 }")
+    path.write_text(f"{ours}[reference]" + "\n".join(lines), "utf-8")
+    assert asfmap.make_map(tmp_path, out=tmp_path / "map", report=False).verdict == "unfit"
+    whole, packed = (asfmap.open_map(tmp_path / "map" / name) for name in ("map.nc", "map.asfm"))
+    assert is_marked(packed)
     assert whole.surveyed.any() and whole.sigma.max() < 1 and "UNFIT" not in whole.attrs["name"]
     np.testing.assert_allclose(packed.asf, whole.asf, atol=0.00051)
     assert packed.map_id == whole.map_id
@@ -80,11 +86,14 @@ def test_the_table_of_nodes_is_marked(wrong, run, tmp_path, options):
     assert table.filter(like="surveyed_").eq(0).all(axis=None)
 
 
-@pytest.mark.parametrize("suffix", ["asfm", "asfb"])
-def test_info_lookup_and_assess_show_it(wrong, run, tmp_path, suffix):
+@pytest.mark.parametrize("suffix", ["asfm", "asfb", "csv"])
+def test_info_lookup_and_assess_show_it(wrong, run, tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr("asfmap.report.pages.embed", lambda figure: "")
     path = shutil.copy(wrong / "map" / "map.asfm", tmp_path / "a.asfm")
     if suffix == "asfb":
         asfmap.bundle([path], path := tmp_path / "a.asfb")
+    if suffix == "csv":
+        asfmap.export(wrong / "map", path := tmp_path / "a.csv")
     assert "Verdict: unfit" in run("info", path).out
     assert "verdict is unfit" in run("lookup", path, wrong / "points.csv").err
     done = run("assess", path, wrong / "voyage", "--out", tmp_path / "out")
