@@ -81,6 +81,7 @@ def read_netcdf(path: Path) -> xr.Dataset:
             if version > FORMAT_VERSION:
                 raise InputError(f"{path} has format version {version}. Upgrade asfmap to read it.")
             dataset.load().set_close(None)
+            _check_flags(file)
         for variable in dataset.variables.values():
             variable.attrs.pop(_BANDS, None)  # it would be wrong after a selection
             if variable.attrs.get("units") == "microseconds":  # as release 0.1.0 wrote it
@@ -105,6 +106,15 @@ def _check_size(file: netCDF4.Dataset, path: Path) -> None:
         raise InputError(f"{path} has more than the limit of {MAX_NODES:,} nodes.")
     if any(math.prod(each.shape) > MAX_VALUES for each in file.variables.values()):
         raise InputError(f"{path} has more than the limit of {MAX_VALUES:,} values.")
+
+
+def _check_flags(file: netCDF4.Dataset) -> None:
+    """A lost chunk of an HDF5 file reads as a fill value, which xarray would take for true."""
+    for name, variable in file.variables.items():
+        if "flag_values" in variable.ncattrs() and variable.size:
+            stored = np.ma.getdata(variable[:])
+            if stored.min() < 0 or stored.max() > np.max(variable.flag_values):
+                raise ValueError(f"{name} has lost some values")
 
 
 def check_layout(dataset: xr.Dataset, label: str) -> None:

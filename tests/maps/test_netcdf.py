@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,6 +76,14 @@ def test_no_damaged_number_is_read(tmp_path, steps):
                     and ((values == right.values) | pd.isna(values)).all()
                 )
     assert refused > len(data) / flip_step / 15
+
+
+def test_a_lost_chunk_does_not_make_water_surveyed(tmp_path):
+    write_netcdf(small_map(), tmp_path / "map.nc")
+    with netCDF4.Dataset(tmp_path / "map.nc", "a") as file:
+        file["surveyed"][1] = netCDF4.default_fillvals["i1"]
+    with pytest.raises(asfmap.InputError, match=r"damaged .*surveyed has lost some values"):
+        asfmap.open_map(tmp_path / "map.nc")
 
 
 @pytest.mark.parametrize(
