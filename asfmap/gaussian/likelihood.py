@@ -25,6 +25,7 @@ _PATCH_BLOCKS, _MAX_PATCHES = 330, 12  # beyond some 4,000 blocks the fit no lon
 _MAX_STEPS = 30
 _CONVERGED = 0.25  # in log likelihood, where 0.5 is one standard error
 _CONVERGED_PER_BLOCK = 4e-4  # in a large survey, a smaller gain changes no prediction
+_ROUNDING = 0.02  # of the log likelihood in single precision; a smaller gain cannot be seen
 _Kind = TypeVar("_Kind", bound=Covariance)
 
 
@@ -48,12 +49,24 @@ def fit_covariance(
         prior = replace(prior, bearing_rad=start.bearing_rad)
         return _descend(prior, prior.with_parameters(values), sets)
     if prior.has_free_bearing:
-        # The likelihood has several peaks in the bearing, so start from the best of four.
-        turns_rad = [turn * np.pi / 4 for turn in range(4)]
-        costs = np.sum([each.costs_by_bearing(prior, turns_rad) for each in sets], axis=0)
-        prior = replace(prior, bearing_rad=turns_rad[costs.argmin()])
+        prior = replace(prior, bearing_rad=_first_bearing_rad(prior, sets))
     # Every step uses all patches. A start from a few of them can end on a lower peak.
     return _descend(prior, prior, sets)
+
+
+def _first_bearing_rad(prior: Covariance, sets: list["_Patch"]) -> float:
+    """The likelihood has several peaks in the bearing, so start near the best of four.
+
+    From halfway between two of them, the streaks may fade before they have turned. So the start is
+    the lowest point of a parabola through the best and its neighbours.
+    """
+    turn_rad = np.pi / 4
+    bearings_rad = [turn * turn_rad for turn in range(4)]
+    costs = np.sum([each.costs_by_bearing(prior, bearings_rad) for each in sets], axis=0)
+    best = int(costs.argmin())
+    before, after = costs.take([best - 1, best + 1], mode="wrap") - costs[best]
+    turns = (before - after) / (before + after) / 2 if before + after > 0 else 0.0
+    return float((best + turns) * turn_rad)
 
 
 def _descend(prior: _Kind, start: _Kind, sets: list["_Patch"]) -> _Kind:
@@ -81,10 +94,9 @@ def _descend(prior: _Kind, start: _Kind, sets: list["_Patch"]) -> _Kind:
     cost, gradient, information = score(values)
     for _ in range(_MAX_STEPS):
         free = (values > lowest) | (gradient < 0)
-        step = np.zeros(len(values))
-        damped = information + damping * np.eye(len(values))
-        step[free] = -np.linalg.solve(damped[np.ix_(free, free)], gradient[free])
-        if -gradient @ step < 2 * converged:
+        whole, step = (_step(gradient, information, free, each) for each in (0.0, damping))
+        # Damping shortens a step however far the peak is, so only the whole step shows the end.
+        if -gradient @ whole / 2 < converged or -gradient @ step / 2 < _ROUNDING:
             break
         trial = np.maximum(values + step / max(1.0, np.abs(step).max() / 1.5), lowest)
         try:
@@ -96,6 +108,16 @@ def _descend(prior: _Kind, start: _Kind, sets: list["_Patch"]) -> _Kind:
         else:
             damping = max(8 * damping, 5.0)
     return prior.with_parameters(values)
+
+
+def _step(
+    gradient: np.ndarray, information: np.ndarray, free: np.ndarray, damping: float
+) -> np.ndarray:
+    """Newton's step in the `free` parameters."""
+    damped = information + damping * np.eye(len(gradient))
+    step = np.zeros(len(gradient))
+    step[free] = -np.linalg.solve(damped[np.ix_(free, free)], gradient[free])
+    return step
 
 
 def _likelihood_sets(blocks: Blocks, size_m: float) -> tuple[list[np.ndarray], np.ndarray]:
