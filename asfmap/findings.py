@@ -120,6 +120,8 @@ class Code(Enum):
     MAP_OUT_OF_DATE = Severity.NOTE
     VOYAGE_DIFFERS = Severity.NOTE
     EPOCHS_UNSCORED = Severity.NOTE
+    CORRECTIONS_UNUSED = Severity.NOTE
+    GRIS_DISAGREE = Severity.NOTE
     STATIONS_DIFFER = Severity.NOTE
     PLANNED_IN_PART = Severity.NOTE
     NEEDLESS_DETAIL = Severity.NOTE

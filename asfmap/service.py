@@ -7,7 +7,7 @@ from typing import Any, Self
 
 @dataclass(frozen=True)
 class ServiceLevel:
-    """The defaults are those of eLoran for harbour entrance and approach."""
+    """The defaults are our own. The IMO asks for 10 m in harbours (resolution A.1046)."""
 
     accuracy_m: float = 20.0  # the position error that 95% of fixes stay within
     alert_limit_m: float = 50.0  # a fix whose protection level is larger must not be used

@@ -1,34 +1,44 @@
 """The accuracy and protection level that a map predicts, from geometry, noise and sigma."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from asfmap.assessment.integrity import WORST_M, ellipse_m, join_rates, protection_level_m
 from asfmap.findings import Code, warn
 from asfmap.maps.dataset import FIX_TRANSMITTERS, basis_of, grid_of, water_nodes
 from asfmap.maps.sigma import Sigma
 from asfmap.parallel import map_for
+from asfmap.physics.antennas import antenna_numbers
 from asfmap.physics.geodesy import metres_per_degree, range_and_bearing
 from asfmap.service import ServiceLevel
-from asfmap.units import SPEED_OF_LIGHT_M_PER_US
+from asfmap.units import SPEED_OF_LIGHT_M_PER_US, TOA_RESOLUTION_US
 
 STATION_REACH_M = 30_000.0  # further out, the weather differs from the station's
-WORST_M = 10_000.0  # stands for geometry that fixes no position
 
 
-def add_accuracy(dataset: xr.Dataset) -> xr.Dataset:
-    """Add ``accuracy`` and ``protection`` to a map with ``noise``, if it can fix a position."""
-    placed = {k: t.position for k, t in enumerate(basis_of(dataset).transmitters) if t.position}
+def add_accuracy(dataset: xr.Dataset, lag_us: Mapping[str, float] | None = None) -> xr.Dataset:
+    """Add ``accuracy`` and ``protection`` to a map with ``noise``, if it can fix a position.
+
+    `lag_us` is the part of each signal's noise that is the correction's lag behind the weather.
+    """
+    transmitters = basis_of(dataset).transmitters
+    placed = {k: t.position for k, t in enumerate(transmitters) if t.position}
     if len(placed) < FIX_TRANSMITTERS:
         return dataset
     present = np.isfinite(dataset["asf"].values[list(placed)]).sum(axis=0) >= FIX_TRANSMITTERS
     lat, lon = (axis[present] for axis in grid_of(dataset).mesh())
     found = map_for(len(lat))(lambda at: range_and_bearing(lat, lon, *at)[1], placed.values())
     bearing_deg = np.column_stack(list(found))
+    used = [transmitters[k] for k in placed]
+    lags_us = np.array([(lag_us or {}).get(each.id, 0.0) for each in used])
+    own_us2 = dataset["noise"].values[list(placed)] ** 2 - lags_us**2
+    own_m = np.sqrt(own_us2.clip(TOA_RESOLUTION_US**2)) * SPEED_OF_LIGHT_M_PER_US
     sigma_us = Sigma.of(dataset).own_us[list(placed)][:, present].T
-    sigma_us[np.isnan(sigma_us)] = np.inf
-    error_m = np.hypot(sigma_us, dataset["noise"].values[list(placed)]) * SPEED_OF_LIGHT_M_PER_US
+    shared_m = np.hypot(sigma_us, lags_us) * SPEED_OF_LIGHT_M_PER_US
+    error_m = join_rates(antenna_numbers(used), own_m, shared_m).error_m
     risk = ServiceLevel.from_attributes(dataset.attrs).integrity_risk
 
     def layer(values_m: np.ndarray, long_name: str) -> tuple[Any, ...]:
@@ -48,42 +58,15 @@ def add_accuracy(dataset: xr.Dataset) -> xr.Dataset:
     )
 
 
-def protection_level_m(bearing_deg: np.ndarray, error_m: np.ndarray, risk: float) -> np.ndarray:
-    """A radius that a fix's error exceeds with a chance of at most `risk`, if errors are normal.
-
-    It is exact where the error ellipse is a circle, and errs on the safe side elsewhere.
-
-    >>> protection_level_m(np.array([[0, 90, 180, 270]]), np.full((1, 4), 2**0.5), 5e-9).round(2)
-    array([6.18])
-    """
-    return np.minimum(np.sqrt(-2 * np.log(risk)) * _ellipse_m(bearing_deg, error_m)[0], WORST_M)
-
-
 def radius_95_m(bearing_deg: np.ndarray, error_m: np.ndarray) -> np.ndarray:
     """The circle that holds 95% of fixes, from (places, transmitters) bearings and range errors.
 
     >>> radius_95_m(np.array([[0, 90, 180, 270]]), np.full((1, 4), 2**0.5)).round(2)
     array([2.45])
     """
-    major_m, minor_m = _ellipse_m(bearing_deg, error_m)
+    major_m, minor_m = ellipse_m(bearing_deg, error_m)
     # Exact for a line (1.960) and a circle (2.448), and within 1% between them.
     return np.minimum(major_m * (1.960 + 0.488 * (minor_m / major_m) ** 2.7), WORST_M)
-
-
-def _ellipse_m(bearing_deg: np.ndarray, error_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The half axes of a fix's error ellipse. An unheard transmitter's error is infinite."""
-    weight = error_m**-2.0
-    toward = np.stack([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
-    # Taking out the weighted mean direction is what solving for the clock costs.
-    east, north = (
-        toward - (toward * weight).sum(axis=2, keepdims=True) / weight.sum(axis=1)[:, None]
-    )
-    ee, nn, en = (
-        (weight * a * b).sum(axis=1) for a, b in ((east, east), (north, north), (east, north))
-    )
-    mean, spread = (ee + nn) / 2, np.hypot((ee - nn) / 2, en)
-    major_m, minor_m = (np.maximum(mean + sign * spread, WORST_M**-2) ** -0.5 for sign in (-1, 1))
-    return major_m, minor_m
 
 
 def warn_of_far_water(dataset: xr.Dataset, land: np.ndarray) -> None:

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from asfmap.assessment.differential import antenna_numbers, split_change
+from asfmap.assessment.differential import split_change
 from asfmap.basis import SAME_STATION_M, Basis
 from asfmap.findings import Code, warn
 from asfmap.grid.nodes import Interpolator
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.maps.sigma import Sigma
+from asfmap.physics.antennas import antenna_numbers
 from asfmap.physics.geodesy import range_and_bearing, wrap_longitude
 from asfmap.physics.seawater import travel_time_us
 from asfmap.results.of_maps import (

@@ -1,12 +1,8 @@
 """Splitting a change into the part that all antennas share, and the part that moves a fix."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from asfmap.basis import SAME_STATION_M, Transmitter
-from asfmap.physics.geodesy import distance_between_m
 
 SIGNIFICANT_SIGMAS = 1.96  # 5% of a normal distribution is further out
 # In χ², which is twice the log of a likelihood. A signal that would explain the data within a
@@ -22,19 +18,6 @@ class SplitChange(NamedTuple):
     significant: np.ndarray
     common_us: np.ndarray  # NaN where fewer than two antennas have a value
     common_significant: np.ndarray
-
-
-def antenna_numbers(transmitters: Sequence[Transmitter]) -> np.ndarray:
-    """For each signal, the place in the list of the first one that is sent from its antenna."""
-    return np.array(
-        [
-            next(
-                (n for n in range(k) if distance_between_m(transmitters[n], own) < SAME_STATION_M),
-                k,
-            )
-            for k, own in enumerate(transmitters)
-        ]
-    )
 
 
 def antenna_shares(antenna: np.ndarray) -> np.ndarray:

@@ -10,11 +10,12 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 from asfmap.assessment.compare import seawater_change_us
-from asfmap.assessment.differential import antenna_numbers, antenna_shares
+from asfmap.assessment.differential import antenna_shares
 from asfmap.basis import Basis
 from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import FIX_TRANSMITTERS, basis_of, box_of, grid_of
 from asfmap.maps.sigma import Sigma
+from asfmap.physics.antennas import antenna_numbers
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.results.of_receivers import Agreement, AgreementFigures
 from asfmap.samples.arithmetic.measure import bearings_deg

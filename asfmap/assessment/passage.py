@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from asfmap.assessment.replay import ROUGH
+from asfmap.assessment.replay import LEVELS, ROUGH, usable_corrections_us
 from asfmap.maps.dataset import FIX_TRANSMITTERS
 from asfmap.maps.handover import NO_MAP, PROBE_M, Coverage, choose_map
+from asfmap.physics.antennas import count_directions
 from asfmap.physics.geodesy import range_and_bearing, wrap_longitude
 from asfmap.results.of_receivers import HandoverFacts
 from asfmap.samples.arithmetic.correction import MAX_AGE_S
-from asfmap.samples.epochs import columns, to_seconds
+from asfmap.samples.epochs import to_seconds
 from asfmap.samples.voyages import Voyage
 
 _STEADYING_EPOCHS = 9  # the median of this many fixes outlasts a spike of four
@@ -35,7 +36,7 @@ def join_replays(
     source = np.where(chosen == NO_MAP, stand_in, chosen)
     epochs = pd.concat([each[source == k] for k, each in enumerate(replays)]).sort_index()
     epochs.loc[(chosen == NO_MAP) & (epochs["outcome"] != "no_solution"), "outcome"] = "off_map"
-    epochs.loc[chosen == NO_MAP, "protection_m"] = np.nan
+    epochs.loc[chosen == NO_MAP, LEVELS] = np.nan
     ids = np.array([int(dataset.attrs["map_id"]) for dataset in maps])
     epochs["map_id"] = pd.Series(ids[source], dtype="Int64").mask(chosen == NO_MAP)
 
@@ -63,8 +64,8 @@ def join_replays(
 
 def _is_corrected(voyage: Voyage) -> np.ndarray:
     """At each epoch, whether the receiver held enough of the map's own corrections for a fix."""
-    fresh = np.isfinite(columns(voyage.table, "correction", voyage.basis.ids)).sum(axis=1)
-    return (fresh >= FIX_TRANSMITTERS) | (voyage.basis.reference is None)
+    held = np.isfinite(usable_corrections_us(voyage.table, voyage.basis))
+    return count_directions(voyage.basis.transmitters, held.T) >= FIX_TRANSMITTERS
 
 
 def _steady_position(replay: pd.DataFrame, passage: np.ndarray) -> np.ndarray:

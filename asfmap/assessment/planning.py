@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from asfmap.assessment.differential import antenna_numbers, antenna_shares
+from asfmap.assessment.differential import antenna_shares
 from asfmap.errors import Limit, LimitError
 from asfmap.gaussian.factor import inverse_factor
 from asfmap.gaussian.likelihood import prior_covariance
@@ -15,6 +15,7 @@ from asfmap.grid.layers import SURVEYED_M
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.maps.sigma import Sigma
 from asfmap.parallel import in_threads, one_blas_thread
+from asfmap.physics.antennas import antenna_numbers
 from asfmap.physics.geodesy import LocalPlane, range_and_bearing
 
 _MAX_POINTS = 2000  # of the lattice, whose covariance is a dense matrix

@@ -1,27 +1,33 @@
 """Replaying a voyage as a receiver would, and scoring its fixes against GNSS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import optimize
 
-from asfmap.assessment.accuracy import WORST_M, protection_level_m
-from asfmap.assessment.position import PositionSolver
+from asfmap.assessment.integrity import WORST_M
+from asfmap.assessment.position import PositionSolver, Reception
 from asfmap.basis import Basis
 from asfmap.gaussian.along_track import along_track_noise
 from asfmap.maps.dataset import FIX_TRANSMITTERS, grid_of
 from asfmap.maps.sigma import Sigma
+from asfmap.physics.antennas import count_directions
 from asfmap.physics.geodesy import range_and_bearing
 from asfmap.results.of_receivers import VoyageScore, ZoneScore
-from asfmap.samples.arithmetic.correction import correction_error_us, uncorrected_weather_us
-from asfmap.samples.arithmetic.measure import bearings_deg
+from asfmap.samples.arithmetic.correction import correction_error_us
+from asfmap.samples.arithmetic.screening import CYCLE_US
 from asfmap.samples.epochs import columns
 from asfmap.samples.statistics import json_number
 from asfmap.service import ServiceLevel
-from asfmap.units import SPEED_OF_LIGHT_M_PER_US
 
 ERRORS = ("error_m", "error_without_correction_m", "error_without_map_m")
 ROUGH = ["rough_lat", "rough_lon"]
+LEVELS = ["protection_m", "fault_protection_m"]
+# The air changes a path's delay by under 1 µs, and this is twice that. Frost may also double the
+# delay over land, which is the nominal ASF.
+_MOST_AIR_US = 2.0
 
 
 def replay(
@@ -32,58 +38,74 @@ def replay(
     The GNSS positions are read only after the fixes are made, to score them and name their zone.
     ``rough_lat`` and ``rough_lon`` are the fix, or where it has no correction the fix without.
     """
-    grid, ids = grid_of(dataset), basis.ids
-    chosen = dataset.sel(transmitter=ids)
-    asf_us, sigma_us, surveyed = (
-        chosen["asf"].values,
-        Sigma.of(chosen).own_us,
-        chosen["surveyed"].values,
-    )
-    # A clock error may carry a near transmitter's TOA back across the start of the GRI.
-    period_us = np.array([10.0 * (each.gri or np.nan) for each in basis.transmitters])
-    raw_us = (columns(voyage, "travel", ids) + period_us / 2) % period_us - period_us / 2
-    travel_us = raw_us - columns(voyage, "correction", ids) if basis.reference else raw_us
-    noise_us = receiver_noise_us(raw_us, columns(voyage, "snr", ids))
-    noise_us = np.hypot(noise_us, [correction_error_us(voyage, id) for id in ids])
+    grid, chosen = grid_of(dataset), dataset.sel(transmitter=basis.ids)
+    asf_us, sigma_us = chosen["asf"].values, Sigma.of(chosen).own_us
+    reception = reception_of(voyage, basis)
     receiver = PositionSolver(grid, basis, asf_us, sigma_us)
-    fixes = [
-        receiver.fix(travel_us, noise_us),
-        receiver.fix(raw_us, noise_us),
-        PositionSolver(grid, basis, 0 * asf_us, 0 * sigma_us).fix(travel_us, noise_us),
-    ]
+    fixes = receiver.fix(reception)
+    raw = receiver.fix(replace(reception, correction_us=np.zeros(reception.travel_us.shape)))
+    mapless = PositionSolver(grid, replace(basis, reference=None), 0 * asf_us, 0 * sigma_us)
 
     lat, lon = voyage["lat"].to_numpy(), voyage["lon"].to_numpy()
-    heard = np.isfinite(travel_us).T
-    unmapped = np.isnan(grid.interpolate(asf_us, *fixes[0])) & heard
-    inside = ((grid.interpolate(surveyed, lat, lon) >= 0.5) & heard).sum(axis=0) >= FIX_TRANSMITTERS
+    used = np.isfinite(fixes.reception.corrected_us).T
+    surveyed = used & (grid.interpolate(chosen["surveyed"].values, lat, lon) >= 0.5)
+    inside = count_directions(basis.transmitters, surveyed) >= FIX_TRANSMITTERS
     # An epoch gets the first outcome that applies. Only the last two are scored.
     outcome = np.select(
-        [np.isnan(fixes[0][0]), unmapped.any(axis=0), np.isnan(lat), inside],
+        [np.isnan(fixes.lat), fixes.is_off_map, np.isnan(lat), inside],
         ["no_solution", "off_map", "no_gnss", "surveyed"],
         "beyond",
     )
     epochs = voyage[["time", "track", "lat", "lon"]].assign(
         outcome=outcome,
-        fix_lat=fixes[0][0],
-        fix_lon=fixes[0][1],
-        heard=np.isfinite(raw_us).sum(axis=1),
+        fix_lat=fixes.lat,
+        fix_lon=fixes.lon,
+        heard=np.isfinite(reception.travel_us).sum(axis=1),
     )
-    epochs[ROUGH] = np.where(np.isnan(fixes[0]), fixes[1], fixes[0]).T
-    for name, fix in zip(ERRORS, fixes, strict=True):
-        epochs[name] = range_and_bearing(lat, lon, *fix)[0]
+    epochs[ROUGH] = np.where(np.isnan(fixes.lat), [raw.lat, raw.lon], [fixes.lat, fixes.lon]).T
+    for name, each in zip(ERRORS, (fixes, raw, mapless.fix(reception)), strict=True):
+        epochs[name] = range_and_bearing(lat, lon, each.lat, each.lon)[0]
     if "accuracy" in dataset:
         epochs["predicted_m"] = grid.interpolate(dataset["accuracy"].values, lat, lon)
-    fixed = np.isfinite(fixes[0][0]) & ~unmapped.any(axis=0)
-    at = fixes[0][0][fixed], fixes[0][1][fixed]
-    mapped_us, mapped_sigma_us = (grid.interpolate(layer, *at).T for layer in (asf_us, sigma_us))
-    weather_us = uncorrected_weather_us(basis, columns(voyage, "correction", ids)[fixed], mapped_us)
-    error_us = np.sqrt(noise_us[fixed] ** 2 + mapped_sigma_us**2 + weather_us**2)
-    error_m = np.where(heard.T[fixed], error_us * SPEED_OF_LIGHT_M_PER_US, np.inf)
-    epochs["protection_m"] = np.nan
-    epochs.loc[fixed, "protection_m"] = protection_level_m(
-        bearings_deg(basis, *at), error_m, service.integrity_risk
+
+    fixed = np.isfinite(fixes.lat) & ~fixes.is_off_map
+    at = fixes.lat[fixed], fixes.lon[fixed]
+    found = receiver.judge(*at, fixes.reception[fixed], service.integrity_risk)
+    levels_m, misfit = np.full((len(LEVELS), len(fixed)), np.nan), np.zeros(len(fixed), np.int8)
+    # A receiver refuses a misfit, so no level is claimed for it.
+    levels_m[:, fixed] = np.where(
+        found.is_misfit, WORST_M, [found.protection_m, found.fault_protection_m]
     )
-    return epochs
+    misfit[fixed] = found.is_misfit
+    epochs[LEVELS] = levels_m.T
+    return epochs.assign(
+        directions=count_directions(basis.transmitters, used),
+        misfit=misfit,
+        gris_disagree=fixes.gris_disagree & (~fixed | (misfit > 0)),
+    )
+
+
+def reception_of(voyage: pd.DataFrame, basis: Basis) -> Reception:
+    """What a receiver had at each epoch of a voyage."""
+    travel_us = columns(voyage, "travel", basis.ids)
+    period_us = [10.0 * (each.gri or np.nan) for each in basis.transmitters]
+    lag_us = [correction_error_us(voyage, id) for id in basis.ids]
+    return Reception(
+        travel_us,
+        receiver_noise_us(travel_us, columns(voyage, "snr", basis.ids), period_us),
+        usable_corrections_us(voyage, basis),
+        np.broadcast_to(lag_us, travel_us.shape),
+    )
+
+
+def usable_corrections_us(voyage: pd.DataFrame, basis: Basis) -> np.ndarray:
+    """The corrections as broadcast, but NaN where one is far beyond what weather can do."""
+    correction_us = columns(voyage, "correction", basis.ids)
+    if not basis.reference:
+        return np.zeros(correction_us.shape)
+    nominal_us = [basis.reference.nominal_asf_us.get(id, np.nan) for id in basis.ids]
+    limit_us = np.minimum(_MOST_AIR_US + np.abs(nominal_us), CYCLE_US / 2)
+    return np.where(np.abs(correction_us) < limit_us, correction_us, np.nan)
 
 
 def score(epochs: pd.DataFrame, service: ServiceLevel) -> VoyageScore:
@@ -106,10 +128,12 @@ def _score_zone(epochs: pd.DataFrame, service: ServiceLevel) -> ZoneScore:
 
     error_m, protection_m = epochs["error_m"], epochs["protection_m"]
     predicted_m = epochs.get("predicted_m", pd.Series()).dropna().to_numpy()
-    available = (protection_m <= service.alert_limit_m) & (protection_m < WORST_M)
+    levels_m, fault_m = epochs[LEVELS], epochs["fault_protection_m"]
+    available = ((levels_m <= service.alert_limit_m) & (levels_m < WORST_M)).mean()
+    misleading = (levels_m.lt(error_m, axis=0) & (levels_m < WORST_M)).sum()
     return {
         "epochs": len(epochs),
-        "misleading": int((error_m > protection_m).sum()),
+        "misleading": int(misleading["protection_m"]),
         "p95_m": rounded(error_m.quantile(0.95)),
         "rms_m": rounded(np.sqrt((error_m**2).mean())),
         "max_m": rounded(error_m.max()),
@@ -117,7 +141,12 @@ def _score_zone(epochs: pd.DataFrame, service: ServiceLevel) -> ZoneScore:
         "p95_without_map_m": rounded(epochs["error_without_map_m"].quantile(0.95)),
         "predicted_p95_m": rounded(_pooled_95_m(predicted_m)),
         "median_protection_m": rounded(protection_m.median()),
-        "available": rounded(available.mean()),
+        "available": rounded(available["protection_m"]),
+        "misfits": int(epochs["misfit"].sum()),
+        "redundant": int((epochs["directions"] > FIX_TRANSMITTERS).sum()),
+        "median_fault_protection_m": rounded(fault_m[fault_m < WORST_M].median()),
+        "fault_available": rounded(available["fault_protection_m"]),
+        "fault_misleading": int(misleading["fault_protection_m"]),
     }
 
 
@@ -130,12 +159,16 @@ def _pooled_95_m(radii_m: np.ndarray) -> float:
     )
 
 
-def receiver_noise_us(travel_us: np.ndarray, snr_db: np.ndarray) -> np.ndarray:
+def receiver_noise_us(
+    travel_us: np.ndarray, snr_db: np.ndarray, period_us: list[float] | None = None
+) -> np.ndarray:
     """Each TOA's noise, which a receiver knows from its own scatter and SNR."""
     noise_us = np.ones(travel_us.shape)
     for k, (travel, snr) in enumerate(zip(travel_us.T, snr_db.T, strict=True)):
         if (heard := np.isfinite(travel)).any():
             usual_db = np.nanmedian(snr) if np.isfinite(snr).any() else 0.0
             below_db = np.clip(np.nan_to_num(usual_db - snr), -20, 60)
-            noise_us[:, k] = along_track_noise(travel[heard])[0] * 10 ** (below_db / 20)
+            # A clock may hold a TOA at the end of its GRI, where noise carries it to and fro.
+            steady = np.unwrap(travel[heard], period=period_us[k]) if period_us else travel[heard]
+            noise_us[:, k] = along_track_noise(steady)[0] * 10 ** (below_db / 20)
     return noise_us

@@ -60,6 +60,7 @@ def assess(
         f"{result['no_solution']:,} with no solution, {result['off_map']:,} off the map, "
         f"{result['no_gnss']:,} with no good GNSS position."
     )
+    show(_describe_checks(result["all"]))
     for each in result.get("handovers", []):
         jump = "" if each["jump_m"] is None else f"; the fix jumps by {each['jump_m']:.1f} m"
         show(
@@ -69,6 +70,17 @@ def assess(
             + jump
         )
     say(f"Open {out / 'assessment.html'}.")
+
+
+def _describe_checks(score: ZoneScore) -> str:
+    misfits = score["misfits"]
+    text = f"{misfits:,} fixes are refused, because their signals disagree. " if misfits else ""
+    if not score["redundant"]:
+        return text + "No fix has four directions, so no level covers a faulty signal."
+    return (
+        f"{text}With the level that covers one faulty signal, {score['fault_available']:.1%} of "
+        f"the fixes are available, and {score['fault_misleading']:,} are misleading."
+    )
 
 
 def _row(zone: str, score: ZoneScore) -> list[str]:

@@ -7,12 +7,13 @@ from os import PathLike
 from pathlib import Path
 from typing import cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from asfmap import __version__
 from asfmap.assessment.passage import join_replays
-from asfmap.assessment.replay import ROUGH, replay, score
+from asfmap.assessment.replay import ROUGH, replay, score, usable_corrections_us
 from asfmap.basis import Basis
 from asfmap.errors import InputError, name_some
 from asfmap.findings import Code, findings_to_json, warn
@@ -22,9 +23,12 @@ from asfmap.jobs.sources import list_inputs, write_pointer
 from asfmap.logs.file_notes import FileNote
 from asfmap.maps.dataset import FIX_TRANSMITTERS, basis_of, identity_of
 from asfmap.maps.water import land_of_maps
+from asfmap.physics.antennas import count_antennas
 from asfmap.results.of_receivers import AssessedMap, AssessResult, MapScore, ServiceFacts
+from asfmap.samples.arithmetic.measure import clock_limit
+from asfmap.samples.epochs import columns
 from asfmap.samples.voyage_basis import station_of
-from asfmap.samples.voyages import build_voyages
+from asfmap.samples.voyages import Voyage, build_voyages
 from asfmap.service import ServiceLevel
 from asfmap.storage.atomic import check_folder
 from asfmap.storage.csv_writer import write_csv
@@ -37,7 +41,7 @@ log = logging.getLogger(__name__)
 
 ASSESSMENT_VERSION = 1
 _UNSCORED = {
-    "no_solution": "have no solution: fewer than three transmitters were heard with a fresh "
+    "no_solution": "have no solution: fewer than three antennas were heard with a fresh "
     "correction, or their ranges fit no position",
     "off_map": "are off the map. A wider --margin would cover more of them",
 }
@@ -64,8 +68,9 @@ def assess(
         The content of ``assessment.json``: the errors in metres under ``surveyed``, ``beyond``
         and ``all``, and the counts ``epochs``, ``no_solution``, ``off_map`` and ``no_gnss``.
         Each zone also counts its ``misleading`` fixes, whose error exceeds their protection level,
-        and gives the share that is ``available``, with a level within the alert limit. A bundle
-        adds the same figures for each of its ``maps``, and the ``handovers`` between them.
+        and gives the share that is ``available``, with a level within the alert limit.
+        ``fault_misleading`` and ``fault_available`` are of the level that covers one faulty signal.
+        A bundle adds the figures of each of its ``maps``, and the ``handovers`` between them.
 
     Examples
     --------
@@ -98,7 +103,9 @@ def assess(
         ]
         is_bundle = isinstance(opened, list)
         epochs, handovers = join_replays(maps, voyages, replays) if is_bundle else (replays[0], [])
-        epochs = epochs.drop(columns=ROUGH)
+        _warn_of_corrections(voyages)
+        _warn_of_clock(int(epochs["gris_disagree"].sum()), voyages)
+        epochs = epochs.drop(columns=[*ROUGH, "gris_disagree"])
         for outcome, reason in _UNSCORED.items():
             if count := (epochs["outcome"] == outcome).sum():
                 warn(Code.EPOCHS_UNSCORED, f"{count:,} of {len(epochs):,} epochs {reason}.")
@@ -141,9 +148,10 @@ def _usable(maps: list[xr.Dataset], voyage: SurveyFile) -> dict[str, xr.Dataset]
     for dataset in maps:
         name, basis = f"map {dataset.attrs['map_id']} ({dataset.attrs['name']})", basis_of(dataset)
         matched.append(station := station_of(voyage, basis))
+        heard = {each.id for each in voyage.transmitters}
         if basis.reference and not station:
             idle.append(f"{name} needs a log of station {basis.reference.id}")
-        elif len({*basis.ids} & {each.id for each in voyage.transmitters}) < FIX_TRANSMITTERS:
+        elif count_antennas([t for t in basis.transmitters if t.id in heard]) < FIX_TRANSMITTERS:
             idle.append(f"{name} has fewer than three of the voyage's transmitters")
         else:
             usable[name] = dataset
@@ -169,12 +177,40 @@ def _warn_of_trust(dataset: xr.Dataset, which: str, last_epoch: pd.Timestamp) ->
         )
 
 
+def _warn_of_corrections(voyages: list[Voyage]) -> None:
+    for voyage in voyages:
+        if not (station := voyage.basis.reference):
+            continue
+        held_us = columns(voyage.table, "correction", voyage.basis.ids)
+        unused = np.isfinite(held_us) & np.isnan(usable_corrections_us(voyage.table, voyage.basis))
+        if unused.any():
+            ids = np.compress(unused.any(axis=0), voyage.basis.ids).tolist()
+            warn(
+                Code.CORRECTIONS_UNUSED,
+                f"At {unused.any(axis=1).sum():,} epochs, station {station.id} gives a correction "
+                f"of up to {np.abs(held_us[unused]).max():.1f} µs for {name_some(ids)}. That is "
+                "far beyond what weather can do, so the signal is not used then. Check the "
+                "station's receiver delay and its clock.",
+            )
+
+
+def _warn_of_clock(epochs: int, voyages: list[Voyage]) -> None:
+    if epochs:
+        gris = [each.gri or 0 for voyage in voyages for each in voyage.basis.transmitters]
+        warn(
+            Code.GRIS_DISAGREE,
+            f"At {epochs:,} epochs the signals of different GRIs show different clocks, and give "
+            f"no usable fix. {clock_limit(10.0 * max(gris))}",
+        )
+
+
 def _for_fixes(basis: Basis, voyage: SurveyFile) -> Basis:
     usable = tuple(each for each in basis.transmitters if each.position and each.gri)
-    if len(usable) < FIX_TRANSMITTERS:
+    if (count := count_antennas(usable)) < FIX_TRANSMITTERS:
+        rates = " Two rates of one antenna count as one." if count < len(usable) else ""
         raise InputError(
             f"A position needs three transmitters, and the map and {voyage.source} have "
-            f"{len(usable)} in common with a position and a GRI."
+            f"{count} in common with a position and a GRI.{rates}"
         )
     return replace(basis, transmitters=usable)
 

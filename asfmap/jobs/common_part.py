@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from asfmap.assessment.accuracy import protection_level_m
-from asfmap.assessment.differential import antenna_numbers
+from asfmap.assessment.integrity import protection_level_m
 from asfmap.findings import Code, warn
 from asfmap.maps.dataset import FIX_TRANSMITTERS, basis_of, grid_of, surveyed_for_a_fix
 from asfmap.maps.sigma import LEAST_MODEL_SIGMA_US, Sigma
+from asfmap.physics.antennas import antenna_numbers
 from asfmap.physics.geodesy import range_and_bearing
 from asfmap.service import ServiceLevel
 from asfmap.units import SPEED_OF_LIGHT_M_PER_US

@@ -266,4 +266,4 @@ def _annotate(
         held_out_rms=variable(held_out_us, "RMS error at held-out lines or blocks"),
         noise=variable(noise_us, "standard deviation of one corrected TOA"),
     )
-    return add_accuracy(dataset)
+    return add_accuracy(dataset, samples.correction_error_us)

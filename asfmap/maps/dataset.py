@@ -14,6 +14,7 @@ from pyproj import CRS
 from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.errors import InputError
 from asfmap.grid.nodes import MAX_NODES, Grid
+from asfmap.physics.antennas import count_antennas, count_directions
 from asfmap.physics.coast import Box, LandMask
 from asfmap.results.common import Identity, MapRecord
 
@@ -186,9 +187,10 @@ def basis_of(dataset: xr.Dataset) -> Basis:
 
 
 def surveyed_for_a_fix(dataset: xr.Dataset) -> np.ndarray:
-    """True at the nodes that are surveyed for three transmitters, or for all if there are fewer."""
-    surveyed = dataset["surveyed"].values
-    return surveyed.sum(axis=0) >= min(len(surveyed), FIX_TRANSMITTERS)
+    """True at the nodes that are surveyed for three antennas, or for all if there are fewer."""
+    transmitters = basis_of(dataset).transmitters
+    directions = count_directions(transmitters, dataset["surveyed"].values)
+    return directions >= min(count_antennas(transmitters), FIX_TRANSMITTERS)
 
 
 def box_of(dataset: xr.Dataset, margin_m: float = 0.0) -> Box:

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from asfmap.assessment.integrity import WORST_M
 from asfmap.gis import styles
 from asfmap.report.figures import (
     WIDTH_IN,
@@ -135,11 +136,13 @@ def integrity(epochs: pd.DataFrame, alert_limit_m: float) -> Figure:
     figure, (axes,) = new_figure(5.2, right_in=4.6)
     scored = epochs[epochs["outcome"].isin(["surveyed", "beyond"])]
     top_m = 2 * np.max(scored[["error_m", "protection_m"]].to_numpy(), initial=2 * alert_limit_m)
-    misleading = scored["error_m"] > scored["protection_m"]
+    refused = scored["misfit"] > 0
+    misleading = (scored["error_m"] > scored["protection_m"]) & (scored["protection_m"] < WORST_M)
     available = scored["protection_m"] <= alert_limit_m
     for chosen, label, colour, marker in (
         (~misleading & available, "bounded, and available", styles.BLUE, "."),
-        (~misleading & ~available, "bounded, but not available", styles.ORANGE, "."),
+        (~misleading & ~available & ~refused, "bounded, but not available", styles.ORANGE, "."),
+        (refused, "refused as a misfit", styles.PURPLE, "."),
         (misleading, "misleading", styles.VERMILION, "x"),
     ):
         part = thin(scored[chosen])

@@ -70,6 +70,11 @@ class ZoneScore(TypedDict):
     predicted_p95_m: float | None
     median_protection_m: float | None
     available: float | None
+    misfits: int
+    redundant: int
+    median_fault_protection_m: float | None
+    fault_available: float | None
+    fault_misleading: int
 
 
 class VoyageScore(TypedDict):

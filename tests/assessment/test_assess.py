@@ -6,9 +6,13 @@ import pytest
 
 import asfmap
 from asfmap.assessment.accuracy import radius_95_m
+from asfmap.assessment.replay import replay
 from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.grid.nodes import Grid
-from asfmap.maps.dataset import new_map
+from asfmap.maps.dataset import basis_of, new_map
+from asfmap.samples.voyages import build_voyages
+from asfmap.service import ServiceLevel
+from asfmap.survey.loading import load_survey
 from tests.simulate import Simulation, lawnmower
 
 
@@ -28,6 +32,13 @@ def exact_map(sim):
     )
 
 
+def replayed(sim, folder):
+    """The rows of `assessment.csv` with the exact map, without the time that its page takes."""
+    dataset = exact_map(sim)
+    [voyage] = build_voyages(load_survey(sim.write(folder)).file, {"it": basis_of(dataset)})
+    return replay(dataset, voyage.basis, voyage.table, ServiceLevel())
+
+
 @pytest.mark.parametrize(
     ("lat", "lon", "model"), [(37, 124, "brunavs"), (-55, 180, "polynomial"), (76, -1, "brunavs")]
 )
@@ -42,15 +53,53 @@ def test_an_exact_map_solves_to_5_cm_whatever_the_clock(tmp_path, lat, lon, mode
     assert result["surveyed"]["epochs"] == pytest.approx((voyage.truth.lat > lat).sum(), abs=70)
 
 
+def with_clock(sim, voyage, clock_us):
+    for each in sim.transmitters:
+        name = f"toa_{each['id']}"
+        voyage.toa[name] = (voyage.toa[name] + clock_us) % (10 * each["gri"])
+
+
+@pytest.mark.parametrize("middle_us", [37_150, 36_500, -600, 1e6])
+def test_a_free_clock_may_have_any_offset(tmp_path, middle_us):
+    sim = Simulation(37, 124, plane, noise_us=0.01)
+    voyage = sim.sail("v", [(-4000, -4000), (4000, 3000)], interval_s=5)
+    wanted = asfmap.assess(exact_map(sim), sim.write(tmp_path))["all"]
+    with_clock(sim, voyage, middle_us + np.linspace(-300, 300, len(voyage.toa)))
+    found = asfmap.assess(exact_map(sim), sim.write(tmp_path))["all"]
+    assert found == pytest.approx(wanted, abs=0.01) and found["epochs"] == len(voyage.toa)
+
+
+def with_two_gris(clock_us, folder):
+    sim = Simulation(37, 124, plane)
+    fourth = sim.transmitter("D", 140, 4e5, 0.0, 8390)
+    sim = Simulation(37, 124, plane, noise_us=0.01, transmitters=[*sim.transmitters, fourth])
+    with_clock(sim, sim.sail("v", [(-4000, 0), (4000, 0)], interval_s=4), clock_us)
+    return asfmap.assess(exact_map(sim), sim.write(folder))
+
+
+@pytest.mark.parametrize("clock_us", [37_150, -41_800])
+def test_with_two_gris_a_clock_may_be_off_by_half_of_the_longer(tmp_path, clock_us):
+    result = with_two_gris(clock_us, tmp_path)
+    assert result["all"]["epochs"] == 400 and result["all"]["available"] == 1
+
+
+def test_with_two_gris_the_limit_of_the_clock_is_named_where_it_is_met(tmp_path):
+    with pytest.raises(asfmap.InputError, match=r"different clocks.* at most 42\.0 ms"):
+        with_two_gris(50_000, tmp_path)
+    result = with_two_gris(np.linspace(41_650, 42_050, 400), tmp_path)
+    [said] = (each for each in result["warnings"] if "at most 42.0 ms" in each)
+    assert int(said.split()[1]) == pytest.approx(100, abs=15)
+    assert result["all"]["misleading"] == 0
+
+
 def test_gnss_only_scores(tmp_path):
     sim = Simulation(37, 124, plane)
-    voyage = sim.sail("v", [(-4000, -4000), (4000, 3000)])
-    asfmap.assess(exact_map(sim), sim.write(tmp_path / "a"), out=tmp_path / "a")
+    voyage = sim.sail("v", [(-4000, -4000), (4000, 3000)], interval_s=5)
+    first = replayed(sim, tmp_path)
     voyage.fixes["lat"] += 100 / 111_000
-    result = asfmap.assess(exact_map(sim), sim.write(tmp_path / "b"), out=tmp_path / "b")
-    first, second = (pd.read_csv(tmp_path / name / "assessment.csv") for name in "ab")
+    second = replayed(sim, tmp_path)
     pd.testing.assert_frame_equal(first[["fix_lat", "fix_lon"]], second[["fix_lat", "fix_lon"]])
-    assert result["all"]["rms_m"] == pytest.approx(100, abs=0.2)
+    assert second.error_m.to_numpy() == pytest.approx(100, abs=0.2)
 
 
 def test_every_epoch_is_counted(tmp_path, run):
@@ -95,6 +144,16 @@ def test_two_transmitters_are_refused(tmp_path):
         asfmap.assess(exact_map(sim).isel(transmitter=[0, 1]), sim.write(tmp_path))
 
 
+def test_two_rates_of_one_antenna_do_not_make_three_transmitters(tmp_path):
+    sim = Simulation(37, 124, plane)
+    again = sim.transmitters[0] | {"id": "D", "gri": 8390}
+    sim = Simulation(37, 124, plane, transmitters=[*sim.transmitters[:2], again])
+    sim.sail("v", [(0, 0), (2000, 0)])
+    with pytest.raises(asfmap.InputError, match=r"have 2 in common .* count as one"):
+        asfmap.assess(exact_map(sim), sim.write(tmp_path))
+
+
+@pytest.mark.slow
 def test_predicted_accuracy_is_what_another_harbour_measures(tmp_path):
     survey, voyage = (Simulation(-35, 100, noise_us=0.02, seed=seed) for seed in (1, 2))
     survey.sail("day", lawnmower(8000, 8000, 1000))

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -19,36 +20,49 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 
-@pytest.fixture(scope="session")
-def compile_c(tmp_path_factory):
-    """Run the compiler, strictly, in a folder that holds the decoder. Returns that folder."""
+def compiled(folder, *arguments):
+    """Run the compiler, strictly, in a folder. Returns that folder."""
     compiler = shutil.which(os.environ.get("CC", "cc"))
     if not compiler:
         unavailable("there is no C compiler")
-    folder = tmp_path_factory.mktemp("decoder")
-    asfmap.write_decoder(folder)
-
-    def compile_c(*arguments):
-        command = [compiler, *STRICT, "-I.", *arguments]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        return folder
-
-    return compile_c
+    command = [compiler, *STRICT, "-I.", *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return folder
 
 
 @pytest.fixture(scope="session")
-def sanitized(compile_c, tmp_path_factory):
+def compile_c(tmp_path_factory):
+    """Run the compiler in a folder that holds the decoder."""
+    folder = tmp_path_factory.mktemp("decoder")
+    asfmap.write_decoder(folder)
+    return partial(compiled, folder)
+
+
+@pytest.fixture(scope="session")
+def sanitized_library(once):
+    """The library's object files with the sanitizers, by the names of their sources."""
+
+    def make(folder):
+        (folder / "probe.c").write_text("int main(void) { return 0; }\n")
+        try:
+            subprocess.run([compiled(folder, *SANITIZERS, "probe.c") / "a.out"], check=True)
+        except (AssertionError, subprocess.CalledProcessError):
+            unavailable("the C compiler has no working sanitizer runtime")
+        asfmap.write_decoder(folder / "c")
+        compiled(folder / "c", *SANITIZERS, "-O1", "-g", "-c", *LIBRARY)
+        return {name: (folder / "c" / name).with_suffix(".o") for name in LIBRARY}
+
+    return once("sanitized", make)
+
+
+@pytest.fixture(scope="session")
+def sanitized(compile_c, sanitized_library):
     """Build a program with the sanitizers. Send it commands, and get the words of each answer."""
-    probe = tmp_path_factory.mktemp("probe") / "probe.c"
-    probe.write_text("int main(void) { return 0; }\n")
-    try:
-        subprocess.run([compile_c(*SANITIZERS, probe, "-o", "probe") / "probe"], check=True)
-    except (AssertionError, subprocess.CalledProcessError):
-        unavailable("the C compiler has no working sanitizer runtime")
 
     def sanitized(name, *sources):
-        return asking(compile_c(*SANITIZERS, "-O1", "-g", *sources, "-lm", "-o", name) / name)
+        files = (sanitized_library.get(each, each) for each in sources)
+        return asking(compile_c(*SANITIZERS, "-g", *files, "-lm", "-o", name) / name)
 
     return sanitized
 

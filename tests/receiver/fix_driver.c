@@ -5,6 +5,7 @@
  *   record MAP             a status and the record
  *   own MAP INDEX LAT LON, nearest MAP INDEX LAT LON   a status and the value
  *   limits ALERT RISK AGE SPEED
+ *   cover SETTING          sets fault_cover
  *   place TIME LAT LON RADIUS
  *   flip BIT               flips a bit of the open file
  *   fix TIME N (GRI DELAY TOA NOISE)... M (STATION GRI DELAY CORRECTION SIGMA TIME)...
@@ -125,6 +126,7 @@ static void fix(void)
     printf(" %d %u %d %.10f %.10f %.6f %.4f %d %d %d %d %d", found.usable, found.doubts, found.map,
            found.lat_deg, found.lon_deg, found.clock_us, found.protection_m, found.signals,
            found.surveyed, found.corrected, found.position_only, (int)found.verdict);
+    printf(" %.4f %d", found.fault_protection_m, found.directions);
     free(signals);
     free(corrections);
 }
@@ -159,6 +161,7 @@ int main(void)
         else if (!strcmp(command, "own")) lookup(0);
         else if (!strcmp(command, "nearest")) lookup(1);
         else if (!strcmp(command, "limits")) limits();
+        else if (!strcmp(command, "cover")) navigator.fault_cover = (asfm_fault_cover)(int)number();
         else if (!strcmp(command, "place")) place();
         else if (!strcmp(command, "flip")) flip();
         else if (!strcmp(command, "fix")) fix();

@@ -14,16 +14,26 @@ from tests.simulate import GEOD, Simulation, seawater_us
 NOW_S = pd.Timestamp("2025-06-01").timestamp()
 _DOUBTS = (
     "FEW_SIGNALS NO_CORRECTION NO_SOLUTION OUTSIDE OVER_LIMIT MISFIT AMBIGUOUS JUMPED UNFIT_MAP "
-    "OUT_OF_DATE OLDER_ISSUE"
+    "OUT_OF_DATE OLDER_ISSUE FAULT_OVER_LIMIT GRIS_DISAGREE"
 )
 Doubt = SimpleNamespace(**{name: 1 << bit for bit, name in enumerate(_DOUBTS.split())})
 FIELDS = "status usable doubts map lat lon clock_us protection_m signals surveyed corrected"
 
 
-def port(seed=0, lat=-17.1, lon=179.95, *, count=3, spacing_m=500, half_m=9000, **attrs):
-    """A fit, surveyed square with station 1 in its middle. A fourth signal has another GRI."""
+def port(
+    seed=0, lat=-17.1, lon=179.95, *, count=3, signals=None, spacing_m=500, half_m=9000, **attrs
+):
+    """A fit, surveyed square with station 1 in its middle. A fourth signal has another GRI.
+
+    `signals` are other transmitters, each a bearing in degrees and a GRI.
+    """
     sea, rng = Simulation(lat, lon), np.random.default_rng(seed)
     stated = [*sea.transmitters, sea.transmitter("D", 140, 9e5, 0.0, 8390)][:count]
+    if signals:
+        stated = [
+            sea.transmitter(f"T{k}", x, 3e5, 9e3 * k, gri) for k, (x, gri) in enumerate(signals)
+        ]
+        count = len(stated)
     station = Reference(1, lat, lon, {each["id"]: 1.0 + k / 4 for k, each in enumerate(stated)})
     basis = Basis("brunavs", tuple(Transmitter(**each) for each in stated), station)
     grid = Grid.covering([lat], [lon], spacing_m, half_m)
@@ -39,10 +49,11 @@ def toas_us(dataset, lat, lon, clock_us=0.0):
     inside = np.clip(lat, *grid.lat[[0, -1]]), np.clip(lon, *grid.lon[[0, -1]])
     toas = []
     for each, layer in zip(basis.transmitters, dataset.asf.values, strict=True):
-        sea_us = seawater_us(GEOD.inv(each.lon, each.lat, lon, lat)[2], basis.seawater_model)
-        asf_us = grid.interpolate(fill_absent(layer), *inside)[0]
+        range_m = GEOD.inv(each.lon + 0 * lon, each.lat + 0 * lat, lon, lat)[2]
+        sea_us = seawater_us(range_m, basis.seawater_model)
+        asf_us = grid.interpolate(fill_absent(layer), *inside).reshape(np.shape(lat))
         toas.append((each.emission_delay_us + sea_us + asf_us + clock_us) % (10 * each.gri))
-    return np.array(toas)
+    return np.transpose(toas)
 
 
 def held(basis, correction_us=0.0, sigma_us=0.002, time_s=NOW_S):
@@ -65,7 +76,7 @@ def fix(basis, toa_us, corrections=None, time_s=NOW_S, noise_us=0.01):
 
 def fixes(answers):
     """The answers to `fix` commands, as a table."""
-    columns = [*FIELDS.split(), "position_only", "verdict"]
+    columns = [*FIELDS.split(), "position_only", "verdict", "fault_protection_m", "directions"]
     return pd.DataFrame([each for each in answers if len(each) == len(columns)], columns=columns)
 
 

@@ -34,7 +34,7 @@ def restated(dataset, **changes):
     return map_of(grid_of(dataset), *layers, basis=basis, **kept)
 
 
-@pytest.mark.parametrize("clock_us", [0, 3.25, -900, 20_000, -37_100])
+@pytest.mark.parametrize("clock_us", [0, 3.25, -900, 20_000, -37_100, 37_149.99])
 def test_it_finds_the_position_and_any_clock(c_fix, clock_us):
     weather_us = np.array([0.05, -0.08, 0.02])
     toa_us = toas_us(PORT, *HERE, clock_us) + weather_us
@@ -42,7 +42,7 @@ def test_it_finds_the_position_and_any_clock(c_fix, clock_us):
     assert apart_m(found, *HERE)[0] < 0.02
     assert found.clock_us[0] == pytest.approx(clock_us, abs=1e-4)
     assert found.iloc[0][["status", "usable", "doubts", "map"]].tolist() == [0, 1, 0, 0]
-    assert found.iloc[0]["signals":].tolist() == [3, 1, 1, 0, 1]
+    assert found.iloc[0]["signals":].tolist() == [3, 1, 1, 0, 1, 1e4, 3]
 
 
 @pytest.mark.parametrize("shape", ["bend", "ring", "two berths"])
@@ -63,8 +63,8 @@ def test_it_starts_cold_anywhere_on_a_map_of_any_shape(c_fix, shape, seed, lat, 
     places = [grid.south, grid.west] + nodes * [grid.lat_step, grid.lon_step]
     basis = basis_of(dataset)
     commands = [
-        fix(basis, toas_us(dataset, *place, 500), time_s=NOW_S + 3600 * k)
-        for k, place in enumerate(places)
+        fix(basis, toa_us, time_s=NOW_S + 3600 * k)
+        for k, toa_us in enumerate(toas_us(dataset, *places.T, 500))
     ]
     found = fixes(c_fix(load(dataset), *commands))
     assert found.usable.all() and apart_m(found, *places.T).max() < 0.05
@@ -167,12 +167,85 @@ def test_a_cycle_slip_is_caught_by_a_fourth_signal_or_by_its_jump(c_fix):
     ]
 
 
+@pytest.mark.parametrize("back_s", [1, 18, 3600, 1e9])
+def test_a_cycle_slip_is_caught_when_the_time_steps_back(c_fix, back_s):
+    epochs = [(0, 0), (-back_s, 10), (1 - back_s, 10), (2 - back_s, 0)]
+    commands = [fix(BASIS, np.add(TOAS, [0, 0, slip]), time_s=NOW_S + at) for at, slip in epochs]
+    assert fixes(c_fix(load(PORT), *commands)).doubts.tolist() == [0, Doubt.JUMPED, Doubt.JUMPED, 0]
+    under_way = toas_us(PORT, HERE[0] + 1e-4, HERE[1])
+    commands = [fix(BASIS, TOAS), fix(BASIS, under_way, time_s=NOW_S - back_s)]
+    assert fixes(c_fix(load(PORT), *commands)).usable.all()
+
+
+SIX = port(signals=[(bearing_deg, 7430) for bearing_deg in range(0, 360, 60)])
+
+
+def test_a_wrong_correction_cannot_excuse_itself(c_fix):
+    # Far from the station's ASF, the weather's error is large. That must also lower the weight.
+    dataset = SIX.copy(deep=True)
+    dataset["asf"][0] += 0.5
+    basis, toa_us = basis_of(dataset), toas_us(dataset, *HERE)
+    wrong = [held(basis, size_us * np.eye(6)[k]) for k in (0, 1) for size_us in (1, 10)]
+    found = fixes(c_fix(load(dataset), *(fix(basis, toa_us, each) for each in wrong)))
+    assert found.usable.tolist() == [1, 1, 0, 1] and found.signals.tolist() == [6, 5, 6, 5]
+    assert (apart_m(found, *HERE)[found.usable == 1] < 0.5).all()
+
+
+def test_a_correction_far_beyond_the_weather_is_not_used(c_fix):
+    sizes_us = [2.9, -2.9, 3.1, -3.1, 10]  # the first signal's nominal ASF is 1 µs
+    commands = [fix(BASIS, np.add(TOAS, [x, 0, 0]), held(BASIS, [x, 0, 0])) for x in sizes_us]
+    found = fixes(c_fix(load(PORT), "limits 9e3 3e-5 600 30", *commands))
+    assert found.doubts.tolist() == [0, 0, *3 * [Doubt.NO_CORRECTION]]
+
+
+def test_the_firmware_says_when_a_usable_fix_needs_the_fault_level(c_fix):
+    # The fifth signal alone comes from the south, so nothing checks it well.
+    dataset = port(signals=[(x, 7430) for x in (0, 20, 40, 60, 210, 120, 290)])
+    basis, toa_us = basis_of(dataset), toas_us(dataset, *HERE)
+    heard = [range(7), range(5), (0, 4, 5)]
+    commands = [fix(basis, np.where(np.isin(range(7), x), toa_us, np.nan)) for x in heard]
+    for cover, usable in enumerate(([1, 1, 1], [1, 0, 1], [1, 0, 0])):
+        found = fixes(c_fix(load(dataset), f"cover {cover}", *commands))
+        assert found.usable.tolist() == usable and found.directions.tolist() == [7, 5, 3]
+        assert (found.doubts == Doubt.FAULT_OVER_LIMIT * (1 - found.usable)).all()
+        assert (found.fault_protection_m > found.protection_m).all()
+
+
+DUAL = port(signals=[(bearing_deg, gri) for gri in (7430, 8390) for bearing_deg in (0, 120, 240)])
+
+
+def test_two_rates_of_an_antenna_are_one_direction_with_one_error_of_the_map(c_fix):
+    dataset = DUAL.assign(sigma=0 * DUAL.sigma + 0.03).drop_vars("common_sigma")
+    basis, toa_us = basis_of(dataset), toas_us(dataset, *HERE)
+    heard = [range(3), range(6), (0, 1, 3, 4)]
+    chosen = [np.where(np.isin(range(6), each), toa_us, np.nan) for each in heard]
+    commands = [fix(basis, each, noise_us=0.001) for each in chosen]
+    commands += [fix(basis, toa_us, held(basis)[:2] + held(basis)[3:5])]
+    commands += [fix(basis, toa_us + np.eye(6)[4], time_s=NOW_S + 100)]
+    found = fixes(c_fix(load(dataset), *commands))
+    assert found.protection_m[1] == pytest.approx(found.protection_m[0], rel=0.002)
+    assert found.loc[1, ["signals", "directions", "fault_protection_m"]].tolist() == [6, 3, 1e4]
+    assert found.doubts.tolist() == [0, 0, Doubt.FEW_SIGNALS, Doubt.NO_CORRECTION, Doubt.MISFIT]
+
+
+def test_two_gris_allow_a_clock_within_half_of_the_longer_and_say_so_beyond(c_fix):
+    clocks_us = [37_150, -37_150, 41_800, -41_800, 42_100, -60_000, 1e6]
+    commands = [
+        fix(basis_of(FOUR), toas_us(FOUR, *HERE, clock_us), time_s=NOW_S + 100 * k)
+        for k, clock_us in enumerate(clocks_us)
+    ]
+    found = fixes(c_fix(load(FOUR), *commands))
+    assert found.usable.tolist() == [1, 1, 1, 1, 0, 0, 0]
+    assert (found.doubts[4:] & Doubt.GRIS_DISAGREE).all()
+    np.testing.assert_allclose(found.clock_us[:4], clocks_us[:4], atol=1e-4)
+
+
 def test_noise_alone_raises_no_doubt_and_stays_within_the_protection_level(c_fix):
     basis, rng = basis_of(FOUR), np.random.default_rng(0)
     lat, lon = Simulation(-17.1, 179.95).place(np.arange(-7500, 7500, 10), 1000)  # at 10 m/s
     commands = [
-        fix(basis, toas_us(FOUR, *place) + rng.normal(0, 0.01, 4), time_s=NOW_S + k)
-        for k, place in enumerate(zip(lat, lon % 360, strict=True))
+        fix(basis, toa_us + rng.normal(0, 0.01, 4), time_s=NOW_S + k)
+        for k, toa_us in enumerate(toas_us(FOUR, lat, lon % 360))
     ]
     found = fixes(c_fix(load(FOUR), *commands))
     shares = apart_m(found, lat, lon) / found.protection_m

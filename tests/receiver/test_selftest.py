@@ -26,8 +26,17 @@ def self_test(compile_c, tmp_path):
     return self_test
 
 
-def test_it_passes_with_the_shipped_vectors_and_with_new_ones(self_test, tmp_path):
-    done = self_test(*SANITIZERS, "-lm")
+@pytest.fixture(scope="module")
+def objects(compile_c):
+    """Each file of the library, compiled as it is."""
+    folder = compile_c("-DASFM_SELFTEST_MAIN", "-c", *ALL)
+    return {name: (folder / name).with_suffix(".o") for name in ALL}
+
+
+def test_it_passes_with_the_shipped_vectors_and_with_new_ones(
+    self_test, sanitized_library, tmp_path
+):
+    done = self_test(*SANITIZERS, *sanitized_library.values(), "-lm", sources=ALL[-1:])
     assert (done.returncode, done.stdout, done.stderr) == (0, "asfm self-test passed\n", "")
     (tmp_path / "asfm_vectors.h").write_text(vectors.header(seed=1))
     assert self_test("-O2", "-DASFM_WITH_FIX", "-lm").returncode == 0
@@ -67,20 +76,22 @@ def test_it_passes_on_an_emulated_cortex_m_and_fails_there_on_a_wrong_fix(tmp_pa
         ("asfm_bundle.c", "return !has_station(map)", "return 1"),
         ("asfm_toa.c", "terms[t > 537]", "terms[0]"),
         ("asfm_toa.c", "*range_m = polar_m * a * (", "*range_m = polar_m * (float)a * ("),
-        ("asfm_toa.c", "+= slope.east_ps", "-= slope.east_ps"),
+        ("asfm_toa.c", "+= (double)slope.east_ps", "-= (double)slope.east_ps"),
         ("asfm.c", "is_total && flags", "!is_total && flags"),
         ("asfm_fix.c", "toa_us -= held", "toa_us += held"),
-        ("asfm_fix.c", "least_squares(at, 1, &last)", "least_squares(at, 0, &last)"),
+        ("asfm_fix.c", "more_us = weather_us(each)", "more_us = 0 * weather_us(each)"),
+        ("asfm_fix.c", "+ limit * sqrt(", "+ 0.9 * limit * sqrt("),
+        ("asfm_fix.c", "time_s - fmin(navigator->time_s - time_s, STEP_BACK_S)", "NAN"),
         ("asfm_fix.c", "age_s <= at->navigator->max_age_s", "age_s <= 1e9"),
         ("asfm_fix.c", "- 865566", "- 860000"),
         ("asfm_fix.c", "? remainder(late_us, CYCLE_US)", "? late_us"),
     ],
 )
-def test_it_fails_on_a_wrong_decoder(self_test, tmp_path, name, right, wrong):
+def test_it_fails_on_a_wrong_decoder(self_test, objects, tmp_path, name, right, wrong):
     source = (tmp_path / name).read_text()
     assert source.count(right) == 1
     (tmp_path / name).write_text(source.replace(right, wrong))
-    done = self_test("-lm")
+    done = self_test(*(objects[each] for each in ALL if each != name), "-lm", sources=[name])
     assert done.returncode == 1
     assert re.fullmatch(r"asfm self-test FAILED: line \d+ of \S+, vector \d+\n", done.stdout)
 
@@ -140,8 +151,13 @@ int main(void)
         signals[k] = (asfm_signal){from.gri, delay_us, at->toa_us[k], 0.008 + 0.002 * k};
         held[k] = (asfm_broadcast){1, from.gri, delay_us, 0.1 - 0.07 * k, 0.003, at->time_s};
     }
+    /* These four directions check each other too weakly for 50 m. */
+    if (make_fix(at->time_s, signals, 4, held, 4, &fix)) return 7;
+    if (fix.doubts != ASFM_FAULT_OVER_LIMIT) return 8;
+    navigator.alert_limit_m = 100;
     if (!make_fix(at->time_s, signals, 4, held, 4, &fix)) return 5;
     printf("%.9f %.9f", fix.lat_deg - at->lat_deg, fix.lon_deg - at->lon_deg);
+    if (!make_fix(at->time_s, signals, 3, held, 4, &fix)) return 9;
     signals[0].toa_us = signals[1].toa_us = NAN;
     if (make_fix(at->time_s + 1, signals, 4, held, 4, &fix)) return 6;
     return make_fix(NAN, signals, 4, held, 4, &fix);
@@ -149,10 +165,19 @@ int main(void)
 """
 
 
-def test_the_manuals_recipe_outlives_bad_updates_and_gives_a_fix(compile_c, tmp_path):
+def test_the_manuals_recipe_outlives_bad_updates_and_gives_a_fix(
+    compile_c, sanitized_library, tmp_path
+):
     manual = (Path(__file__).parents[2] / "docs" / "firmware.md").read_text("utf-8")
     recipe = "\n".join(re.findall(r"```c\n(.*?)```", manual, re.DOTALL))
     (tmp_path / "recipe.c").write_text(f"{recipe}#include <math.h>{MAIN}")
-    compile_c(*SANITIZERS, *LIBRARY, tmp_path / "recipe.c", "-lm", "-o", tmp_path / "recipe")
+    compile_c(
+        *SANITIZERS,
+        *sanitized_library.values(),
+        tmp_path / "recipe.c",
+        "-lm",
+        "-o",
+        tmp_path / "recipe",
+    )
     off_deg = subprocess.check_output([tmp_path / "recipe"]).split()
     assert list(map(float, off_deg)) == pytest.approx([0, 0], abs=3e-7)

@@ -1,11 +1,13 @@
 """The example voyages, replayed through the C library, against `assess`."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import asfmap
-from asfmap.assessment.replay import receiver_noise_us
+from asfmap.assessment.replay import reception_of
 from asfmap.jobs.opening import open_any
 from asfmap.maps.dataset import basis_of
 from asfmap.samples.arithmetic.correction import correction_error_us
@@ -14,6 +16,7 @@ from asfmap.samples.voyages import build_voyages
 from asfmap.survey.loading import load_survey
 from tests.receiver.conftest import open_bundle
 from tests.receiver.navigating import Doubt, apart_m, fix, fixes, held
+from tests.receiver.trials import voyage_in_weather
 
 
 def through_c(c_fix, path, voyage):
@@ -23,8 +26,7 @@ def through_c(c_fix, path, voyage):
     bases = {each.attrs["name"]: basis_of(each) for each in maps}
     voyages = build_voyages(load_survey(voyage).file, bases)
     table, basis = voyages[0].table, voyages[0].basis
-    travel_us = columns(table, "travel", basis.ids)
-    noise_us = receiver_noise_us(travel_us, columns(table, "snr", basis.ids))
+    travel_us, noise_us = columns(table, "travel", basis.ids), reception_of(table, basis).noise_us
     toa_us = travel_us + [each.emission_delay_us for each in basis.transmitters]
     stations = [
         (
@@ -47,6 +49,11 @@ def compare(c_fix, path, voyage, folder):
     wanted, found = pd.read_csv(folder / "assessment.csv"), through_c(c_fix, path, voyage)
     fixed = wanted.protection_m.notna()
     assert fixed.mean() > 0.8 and (found.protection_m < 1e4).equals(fixed)
+    assert ((found.doubts & Doubt.MISFIT > 0) == wanted.misfit)[fixed].all()
+    fixed &= wanted.misfit == 0
+    np.testing.assert_allclose(
+        found.fault_protection_m[fixed], wanted.fault_protection_m[fixed], rtol=0.01
+    )
     off_m = apart_m(found[fixed], wanted.fix_lat[fixed], wanted.fix_lon[fixed])
     ratio = (found.protection_m / wanted.protection_m)[fixed]
     jumped = (found.doubts & Doubt.JUMPED) > 0
@@ -79,3 +86,21 @@ def test_c_gives_the_fixes_of_assess(c_fix, request, surveys, tmp_path, name, ve
         ratio = wanted.protection_m[wanted.outcome == "surveyed"].median() / level_m
         print(f"Its median protection level is {ratio:.3f} of that from map.nc")
         assert 1 <= ratio < 1.02
+
+
+def test_both_refuse_the_same_fixes_while_a_signal_or_a_correction_is_wrong(c_fix, tmp_path):
+    dataset, sim = voyage_in_weather(0, 6, dual=2, even=True, interval_s=10)
+    minutes = (sim.station.time - sim.outings["voyage"].toa.time[0]).dt.total_seconds() / 60
+    sim.outings["voyage"].toa.loc[130:229, "toa_7430C"] += 1.0
+    sim.station.loc[minutes > 50, "toa_8390A"] += 4.9
+    asfmap.export(dataset, tmp_path / "m.asfm", format=2)
+    wanted, _ = compare(c_fix, tmp_path / "m.asfm", sim.write(tmp_path), tmp_path / "out")
+    result = json.loads((tmp_path / "out" / "assessment.json").read_text())
+    found = result["all"]
+    assert np.flatnonzero(wanted.misfit).tolist() == list(range(130, 230))
+    assert found["misfits"] == wanted.misfit.sum()
+    assert found["misleading"] == found["fault_misleading"] == 0
+    assert found["available"] == pytest.approx(1 - wanted.misfit.mean(), abs=0.001)
+    assert 0.5 < found["fault_available"] <= found["available"]
+    assert [each["code"] for each in result["messages"]] == ["corrections_unused"]
+    assert "With one faulty signal" in (tmp_path / "out" / "assessment.html").read_text()

@@ -8,14 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from asfmap.assessment.accuracy import protection_level_m
-from asfmap.assessment.position import PositionSolver
+from asfmap.assessment.position import PositionSolver, Reception
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.maps.handover import Coverage, choose_map
 from asfmap.maps.sigma import Sigma
 from asfmap.receiver.directory import decode_bundle
 from asfmap.samples.arithmetic.correction import uncorrected_weather_us
-from asfmap.samples.arithmetic.measure import bearings_deg
 from tests.receiver.navigating import NOW_S, Doubt, toas_us
 from tests.simulate import GEOD, seawater_us
 
@@ -138,13 +136,14 @@ def epochs(dataset, rng):
     """A cold start, a warm one, three signals, and then fixes that must not be used."""
     grid, basis, own_us = grid_of(dataset), basis_of(dataset), Sigma.of(dataset).own_us
     asf_us, correction_us = dataset.asf.values, 0.1 - 0.07 * np.arange(4)
-    noise_us = np.hypot(0.008 + 0.002 * np.arange(4), 0.003)[None]
+    noise_us, solver = 0.008 + 0.002 * np.arange(4), PositionSolver(grid, basis, asf_us, own_us)
     node, ten_years_s = rng.uniform(1, 3, 2), 3653 * 86400
     for time_s, age_s, signals, slip_us, doubts in (
         (0, 0, 4, 0, 0),
         (5, 600, 4, 0, 0),
         (10, 30, 3, 0, 0),
         (11, 30, 3, 10, Doubt.JUMPED),
+        (9, 30, 3, 10, Doubt.JUMPED),
         (12, 30, 4, 10, Doubt.JUMPED | Doubt.MISFIT),
         (13, 601, 4, 0, Doubt.UNFIT_MAP | Doubt.OVER_LIMIT | Doubt.NO_CORRECTION),
         (14, 30, 2, 0, Doubt.FEW_SIGNALS),
@@ -153,23 +152,23 @@ def epochs(dataset, rng):
         place = at(grid, *node + 0.002 * min(time_s, 20))
         toa_us = toas_us(dataset, *place, -250) + correction_us + rng.normal(0, 0.01, 4)
         toa_us = np.round(toa_us + np.array([0, slip_us, 0, 0]), 6)
-        answer = (0, 0, 0, 0)
+        answer = (0, 0, 0, 0, 0)
         if not doubts:
             period_us = np.array([10 * each.gri for each in basis.transmitters])
             travel_us = toa_us - [each.emission_delay_us for each in basis.transmitters]
-            travel_us = (travel_us + period_us / 2) % period_us - period_us / 2 - correction_us
             travel_us[signals:] = np.nan
-            lat, lon = PositionSolver(grid, basis, asf_us, own_us).fix(travel_us[None], noise_us)
+            rows = np.broadcast_arrays(travel_us[None], noise_us, correction_us, 0.003)
+            found = solver.fix(Reception(*rows))
+            lat, lon = found.lat, found.lon
+            levels = solver.judge(lat, lon, found.reception, 3e-5)
             mapped_us, sigma_us = (grid.interpolate(x, lat, lon).T for x in (asf_us, own_us))
             miss_us = toa_us - correction_us - toas_us(dataset, lat[0], lon[0] % 360)
             miss_us = (miss_us + period_us / 2) % period_us - period_us / 2
-            weight = np.isfinite(travel_us) / (noise_us**2 + sigma_us**2)
             weather_us = uncorrected_weather_us(basis, correction_us, mapped_us)
-            with np.errstate(divide="ignore"):
-                error_m = 299.792458 * np.sqrt(1 / weight + weather_us**2)
-            level_m = protection_level_m(bearings_deg(basis, lat, lon), error_m, 3e-5)[0]
+            weight = np.isfinite(travel_us) / (noise_us**2 + 0.003**2 + sigma_us**2 + weather_us**2)
             clock_us = np.average(miss_us, weights=weight[0])
-            answer = (round(lat[0], 9), round(lon[0], 9), round(clock_us, 6), round(level_m, 3))
+            levels_m = np.round([levels.protection_m[0], levels.fault_protection_m[0]], 3)
+            answer = (round(lat[0], 9), round(lon[0], 9), round(clock_us, 6), *levels_m)
         toas = "{" + ", ".join(map(str, toa_us)) + "}"
         yield NOW_S + time_s, age_s, toas, *answer, doubts, signals
 
@@ -247,8 +246,8 @@ def header(seed=0):
             f"#define VECTOR_STATION_TOA_US {station_toa_us(second[0].dataset)}\n",
             table(
                 "epoch",
-                "double time_s, age_s, toa_us[4], lat_deg, lon_deg, clock_us, protection_m; "
-                "uint16_t doubts; uint8_t signals",
+                "double time_s, age_s, toa_us[4], lat_deg, lon_deg, clock_us, protection_m, "
+                "fault_m; uint16_t doubts; uint8_t signals",
                 epochs(second[0].dataset, rng),
             ),
             "#endif\n",

@@ -544,7 +544,7 @@ static int read_cell(const asfm_map *map, asfm_cache *cache, int layer, uint32_t
 }
 
 /* Whether the south-west node is present, and those in the row and column beyond if asked. */
-static int has_nodes(const cell *at, int north, int east)
+static int has_nodes(const cell *at, int32_t north, int32_t east)
 {
     return at->present[0][0] && (!north || at->present[1][0]) && (!east || at->present[0][1])
         && (!north || !east || at->present[1][1]);
@@ -698,7 +698,7 @@ asfm_status asfm_verify(const asfm_map *map)
     uint32_t tile, crc;
     window none;
     if (!map->data) return ASFM_BAD_ARGUMENT;
-    if (asfm_check_envelope(map->data, map->size, MAGIC, ANY_VERSION, &crc) != ASFM_OK
+    if (asfm_check_envelope(map->data, (size_t)map->size, MAGIC, ANY_VERSION, &crc) != ASFM_OK
         || crc != map->crc) {
         return ASFM_DAMAGED;
     }

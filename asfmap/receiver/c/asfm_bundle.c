@@ -64,7 +64,7 @@ asfm_status asfm_bundle_open(asfm_bundle *bundle, asfm_map *maps, size_t capacit
     if (count > capacity) return ASFM_BAD_ARGUMENT;
     for (number = 0; number < count; number++) {
         uint32_t start = map_start(bundle, number), end = map_start(bundle, number + 1);
-        status = asfm_open(&maps[number], bundle->data + start, end - start);
+        status = asfm_open(&maps[number], bundle->data + start, (size_t)(end - start));
         if (status != ASFM_OK) return status;
         if (number && maps[number].map_id <= maps[number - 1].map_id) return ASFM_DAMAGED;
         if (bundle->data[start + VERSION_AT] > version) version = bundle->data[start + VERSION_AT];
@@ -80,7 +80,8 @@ asfm_status asfm_bundle_verify(const asfm_bundle *bundle)
     unsigned number;
     if (!bundle->count) return ASFM_BAD_ARGUMENT;
     if (bundle->data
-        && (asfm_check_envelope(bundle->data, bundle->size, MAGIC, ANY_VERSION, &crc) != ASFM_OK
+        && (asfm_check_envelope(bundle->data, (size_t)bundle->size, MAGIC, ANY_VERSION, &crc)
+                != ASFM_OK
             || crc != bundle->crc)) {
         return ASFM_DAMAGED;
     }

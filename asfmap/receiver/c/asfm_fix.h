@@ -20,20 +20,32 @@ extern "C" {
 #define ASFM_MAX_SIGNALS 12       /* in one fix; further ones are left out */
 #define ASFM_NO_PROTECTION_M 1e4 /* the protection level of a fix that has none */
 
-/* Why a fix must not be used, or what is wrong with an update. Several bits may be set. */
+/* Why a fix must not be used, or what is wrong with an update. Several bits may be set. Where
+ * signals are counted, two rates of one antenna are one: they come from one direction. */
 enum {
     ASFM_FEW_SIGNALS = 1 << 0,   /* no map has three of the signals that were heard */
     ASFM_NO_CORRECTION = 1 << 1, /* a map has, but under three of them have a fresh correction */
     ASFM_NO_SOLUTION = 1 << 2,   /* the TOAs fit no position */
     ASFM_OUTSIDE = 1 << 3,       /* under three signals are on the map and in range here */
     ASFM_OVER_LIMIT = 1 << 4,    /* the protection level is above the alert limit */
-    ASFM_MISFIT = 1 << 5,        /* four or more TOAs disagree, as after a cycle slip */
+    ASFM_MISFIT = 1 << 5,        /* the TOAs disagree, as after a cycle slip */
     ASFM_AMBIGUOUS = 1 << 6,     /* at a cold start, the TOAs fit two places on the maps */
     ASFM_JUMPED = 1 << 7,        /* the ship cannot have come here from its last good fix */
     ASFM_UNFIT_MAP = 1 << 8,
     ASFM_OUT_OF_DATE = 1 << 9, /* the map has a last valid day, and the time is not in its span */
-    ASFM_OLDER_ISSUE = 1 << 10 /* only of an update */
+    ASFM_OLDER_ISSUE = 1 << 10, /* only of an update */
+    ASFM_FAULT_OVER_LIMIT = 1 << 11, /* `fault_protection_m` is needed, and above the alert limit */
+    /* Given with another doubt, as its likely cause: signals of different GRIs show different
+     * clocks. With several GRIs, the clock must be off by less than half of the longest one. */
+    ASFM_GRIS_DISAGREE = 1 << 12
 };
+
+/* When a usable fix needs `fault_protection_m` within the alert limit, and not only `protection_m`. */
+typedef enum {
+    ASFM_COVER_NO_FAULT = 0,
+    ASFM_COVER_FAULT_FROM_FOUR = 1, /* if it has four or more directions */
+    ASFM_COVER_FAULT_ALWAYS = 2     /* so that a fix from three directions is never usable */
+} asfm_fault_cover;
 
 /* A signal is named by its GRI, in 10 microseconds, and its emission delay, to 100 microseconds. */
 typedef struct {
@@ -64,6 +76,8 @@ typedef struct {
     asfm_cache *cache;
     int choice;
     double lat_deg, lon_deg, radius_m, time_s; /* the last good fix */
+
+    asfm_fault_cover fault_cover; /* a setting like the first four: ASFM_COVER_NO_FAULT */
 } asfm_navigator;
 
 typedef struct {
@@ -71,13 +85,17 @@ typedef struct {
     unsigned doubts; /* the bits above */
     int map;         /* its place in the bundle; -1 if there is no position, which is then NaN */
     double lat_deg, lon_deg;
-    double clock_us; /* the receiver's clock is this far ahead, modulo the first signal's GRI */
-    double protection_m;
+    double clock_us; /* the receiver's clock is this far ahead, modulo the longest GRI */
+    double protection_m;   /* it holds if no signal and no correction is faulty */
     uint8_t signals;       /* how many were used */
     uint8_t surveyed;      /* 1 if the water is surveyed for all of those */
     uint8_t corrected;     /* 0 if the map has no station, so that the weather is ignored */
     uint8_t position_only; /* 1 if clock_us must not be used for timing */
     asfm_verdict verdict;  /* of the map */
+    /* It also holds if one antenna's signals or corrections have a fault of any size, unless the
+     * fix has a doubt. Three directions cannot check each other, and give ASFM_NO_PROTECTION_M. */
+    double fault_protection_m;
+    uint8_t directions; /* how many antennas the signals came from */
 } asfm_fix;
 
 /* Start with no position. Call it again when other maps are loaded. `bundle` and `cache` must stay

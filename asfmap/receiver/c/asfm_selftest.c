@@ -43,8 +43,9 @@ static int check_opening(asfm_map *maps, int *row)
     for (*row = 0; *row < MAPS; ++*row) {
         const struct vector_map *wanted = &vector_maps[*row];
         asfm_map *map = &maps[*row];
-        CHECK(asfm_open(map, vector_bundle + wanted->start, wanted->size - 1) == ASFM_DAMAGED);
-        CHECK(asfm_open(map, vector_bundle + wanted->start, wanted->size) == ASFM_OK);
+        size_t size = (size_t)wanted->size;
+        CHECK(asfm_open(map, vector_bundle + wanted->start, size - 1) == ASFM_DAMAGED);
+        CHECK(asfm_open(map, vector_bundle + wanted->start, size) == ASFM_OK);
         CHECK(asfm_verify(map) == ASFM_OK);
         CHECK(map->map_id == wanted->map_id && map->reference_id == wanted->station_id);
     }
@@ -108,7 +109,7 @@ static int check_version_2(asfm_map *map, asfm_cache *cache, int *row)
         const struct vector_record *wanted = &vector_records[*row];
         asfm_record found;
         asfm_value total, own;
-        CHECK(asfm_open(map, vector_bundle_2 + wanted->start, wanted->size) == ASFM_OK);
+        CHECK(asfm_open(map, vector_bundle_2 + wanted->start, (size_t)wanted->size) == ASFM_OK);
         CHECK(asfm_verify(map) == ASFM_OK && asfm_get_record(map, &found) == ASFM_OK);
         CHECK(found.version == 2 && (int)found.verdict == wanted->verdict);
         CHECK(found.last_year == wanted->last_year);
@@ -207,6 +208,7 @@ static int check_fixes(asfm_map *maps, asfm_cache *cache, int *row)
         CHECK(close_to(found.lon_deg, wanted->lon_deg, 3e-7));
         CHECK(close_to(found.clock_us, wanted->clock_us, 1e-4));
         CHECK(close_to(found.protection_m, wanted->protection_m, 0.002 * wanted->protection_m));
+        CHECK(close_to(found.fault_protection_m, wanted->fault_m, 0.002 * wanted->fault_m));
     }
     return 0;
 }

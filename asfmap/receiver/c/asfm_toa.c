@@ -85,8 +85,8 @@ static void add_slope(const asfm_map *map, double lat_deg, asfm_slope slope, asf
     double m_per_ndeg = EQUATOR_M / sqrt(w2) * RADIANS_PER_DEG / NDEG_PER_DEG;
     double height_m = (double)(map->north_ndeg - map->south_ndeg) * m_per_ndeg * (1 - e2) / w2;
     double width_m = (double)(map->east_ndeg - map->west_ndeg) * m_per_ndeg * cos(lat);
-    toa->north_us_per_m += slope.north_ps / PS_PER_US * (map->rows - 1) / height_m;
-    toa->east_us_per_m += slope.east_ps / PS_PER_US * (map->columns - 1) / width_m;
+    toa->north_us_per_m += (double)slope.north_ps / PS_PER_US * (map->rows - 1) / height_m;
+    toa->east_us_per_m += (double)slope.east_ps / PS_PER_US * (map->columns - 1) / width_m;
 }
 
 static int is_own(const asfm_map *map, const asfm_transmitter *transmitter,
@@ -141,9 +141,9 @@ asfm_status asfm_expected_toa(const asfm_map *map, asfm_cache *cache, int index,
     if (status != ASFM_OK) return status;
     if (found.range_m < ASFM_MIN_RANGE_M || found.range_m > ASFM_MAX_RANGE_M) return ASFM_OFF_MAP;
     *toa = found;
-    toa->toa_us += value.asf_ps / PS_PER_US + (correction ? correction->correction_us : 0);
+    toa->toa_us += (double)value.asf_ps / PS_PER_US + (correction ? correction->correction_us : 0);
     add_slope(map, lat_deg, slope, toa);
-    toa->sigma_us = value.sigma_ps / PS_PER_US;
+    toa->sigma_us = (double)value.sigma_ps / PS_PER_US;
     toa->surveyed = value.surveyed;
     return ASFM_OK;
 }

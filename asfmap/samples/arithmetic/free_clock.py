@@ -16,9 +16,7 @@ def without_clock(asf_us: np.ndarray, receiver: Receiver, *, is_series: bool) ->
     The clock is taken as the median of what the signals show of it. So a spike or a slip stays in
     its own signal, if three are heard.
     """
-    usual_first = np.argsort(-np.isfinite(asf_us).sum(axis=0), kind="stable")
-    first = usual_first[np.isfinite(asf_us[:, usual_first]).argmax(axis=1)]
-    asf_us = receiver.nearest_zero(asf_us - asf_us[np.arange(len(asf_us)), first, None])
+    asf_us = receiver.differences_us(asf_us)
     if not is_series:
         return asf_us
     slips_us = CYCLE_US * np.round(asf_us / CYCLE_US)

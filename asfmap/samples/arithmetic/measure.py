@@ -72,9 +72,28 @@ class Receiver:
         """Shift by whole GRIs to within half a GRI of zero."""
         return time_us - self._periods_us(np.round(time_us / self.period_us))
 
+    def differences_us(self, asf_us: np.ndarray) -> np.ndarray:
+        """Each epoch's values less one of them, which takes a free clock out.
+
+        That one is of the longest GRI, which shows the clock furthest, and is the most often heard.
+        """
+        heard = np.isfinite(asf_us)
+        order = np.lexsort([-heard.sum(axis=0), -np.nan_to_num(self.period_us)])
+        first = order[heard[:, order].argmax(axis=1)]
+        return self.nearest_zero(asf_us - asf_us[np.arange(len(asf_us)), first, None])
+
     def _periods_us(self, count: np.ndarray) -> np.ndarray:
         """The length of `count` GRIs; nothing wraps where the GRI is unknown."""
         return np.nan_to_num(count * self.period_us)
+
+
+def clock_limit(longest_gri_us: float) -> str:
+    """What a free clock must keep to, if it hears several GRIs."""
+    return (
+        "With several GRIs, the receiver's clock must be off by less than half of the longest one "
+        f"that it hears: at most {longest_gri_us / 2000:.1f} ms here. Set the receiver's clock, or "
+        "list the transmitters of one GRI only."
+    )
 
 
 def bearings_deg(basis: Basis, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:

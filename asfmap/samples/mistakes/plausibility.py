@@ -12,7 +12,7 @@ from asfmap.errors import InputError, name_files
 from asfmap.findings import Code, warn
 from asfmap.physics.geodesy import range_and_bearing
 from asfmap.physics.seawater import MAX_RANGE_M
-from asfmap.samples.arithmetic.measure import Receiver
+from asfmap.samples.arithmetic.measure import Receiver, clock_limit
 from asfmap.samples.arithmetic.screening import MAX_ASF_US
 from asfmap.survey.schema import ReferenceStation, TrackEntry
 
@@ -48,8 +48,7 @@ class Reading:
         asf_us = self.receiver.asf_us(self.toa_us, range_m)
         if not self.free_clock:
             return asf_us
-        first_us = asf_us[np.arange(len(asf_us)), np.isfinite(asf_us).argmax(axis=1), None]
-        asf_us = self.receiver.nearest_zero(asf_us - first_us)
+        asf_us = self.receiver.differences_us(asf_us)
         return asf_us - medians(asf_us.T)[:, None]
 
     def wrong(self) -> np.ndarray:
@@ -184,8 +183,22 @@ def _guesses_at_places(reading: Reading) -> Iterator[tuple[str, Reading]]:
             f"The latitude and longitude of {id} seem to be swapped: correct its lat and lon.",
             replace(reading, receiver=swapped),
         )
-    # Any steady offset fits an emission delay, so this guess comes last.
-    asf_us = reading.asf_us()
+    yield from _guesses_at_offsets(reading)
+
+
+def _guesses_at_offsets(reading: Reading) -> Iterator[tuple[str, Reading]]:
+    """Any steady offset fits a clock or an emission delay, so these guesses come last."""
+    receiver, asf_us = reading.receiver, reading.asf_us()
+    periods_us = np.unique(receiver.period_us[np.isfinite(asf_us).any(axis=0)])
+    if reading.free_clock and reading.master is None and len(periods_us) > 1:
+        toa_us = reading.toa_us.copy()
+        for chain in (receiver.period_us == each for each in periods_us):
+            toa_us[:, chain] -= medians(asf_us[:, chain].T)[:, None]
+        yield (
+            f"The signals of different GRIs show different clocks. {clock_limit(periods_us[-1])} "
+            "If the clock is within that limit, check the transmitters' emission_delay_us.",
+            replace(reading, toa_us=toa_us),
+        )
     offset_us = np.nan_to_num(medians(asf_us))
     unset = (receiver.emission_delay_us == 0) & (np.abs(offset_us) > PLAUSIBLE_US)
     if unset.any() and not receiver.emission_delay_removed:
