@@ -1,5 +1,6 @@
 """How often a usable fix is beyond its protection level, in simulated ports."""
 
+import logging
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,11 @@ import numpy as np
 import pandas as pd
 
 import asfmap
+from asfmap.assessment.replay import replay
+from asfmap.maps.dataset import basis_of
+from asfmap.samples.voyages import build_voyages
+from asfmap.service import ServiceLevel
+from asfmap.survey.loading import load_survey
 from benchmarks.common import heading, row
 from tests.receiver.conftest import DRIVER, LIBRARY, asking, compiled
 from tests.receiver.trials import CHECKED, SERVICES, Trial, misleading, voyage_in_weather
@@ -19,6 +25,7 @@ _COLUMNS = ("Usable", "Beyond the level", "Usable by the fault level", "Beyond t
 
 
 def main() -> None:
+    logging.getLogger("asfmap").setLevel(logging.ERROR)  # the faults are meant
     heading("Fixes at random places", "Case", "Risk", "Solver", "Fixes", *_COLUMNS)
     with tempfile.TemporaryDirectory() as scratch:
         asfmap.write_decoder(scratch)
@@ -61,10 +68,10 @@ def _voyages(services: Any, risk: float, is_faulty: bool) -> Iterator[pd.DataFra
     for seed, size_us in zip(seeds, sizes_us, strict=True):
         dataset, sim = voyage_in_weather(*seed)
         sim.station[f"toa_{sim.ids[0]}"] += size_us * is_faulty
-        sim.keys = {"service": {"integrity_risk": risk}}
         with tempfile.TemporaryDirectory() as scratch:
-            asfmap.assess(dataset, sim.write(scratch), out=Path(scratch, "out"))
-            table = pd.read_csv(Path(scratch, "out", "assessment.csv"))
+            survey = load_survey(sim.write(scratch)).file
+            [voyage] = build_voyages(survey, {"the map": basis_of(dataset)})
+        table = replay(dataset, voyage.basis, voyage.table, ServiceLevel(integrity_risk=risk))
         level_m, fault_m = table.protection_m, table.fault_protection_m
         yield table.assign(
             level_m=level_m, fault_level_m=fault_m, usable=level_m <= 50, covered=fault_m <= 50
