@@ -25,7 +25,7 @@ help:
 	@echo "make check   run ruff, mypy and import-linter"
 	@echo "make format  format the code"
 	@echo "make bench   measure accuracy, time and memory: BENCH='figures peers harbour scaling'"
-	@echo "             and the slower ones: BENCH='verdict years fleet wide national watch decoder integrity'"
+	@echo "             and the slower ones: BENCH='verdict calibration years fleet wide national watch decoder integrity'"
 	@echo "make clean   remove the environment and caches; outputs/ stays"
 
 map: .venv/run

@@ -16,14 +16,18 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def rendered(incheon_folder, tmp_path_factory):
+def rendered(once, incheon_folder):
+    return once("qgis", lambda folder: render(incheon_folder, folder))
+
+
+def render(outputs, folder):
     if (
         not Path(PYTHON).exists()
         or subprocess.run([PYTHON, "-c", "import qgis.core"], capture_output=True).returncode
     ):
         missing("QGIS")
-    moved = shutil.copytree(incheon_folder, tmp_path_factory.mktemp("moved") / "새 folder")
-    pictures = tmp_path_factory.mktemp("pictures")
+    moved = shutil.copytree(outputs, folder / "새 folder", dirs_exist_ok=True)
+    (pictures := folder / "pictures").mkdir(exist_ok=True)
     with rasterio.open(moved / "accuracy.tif") as raster:
         arguments = [moved / "map.qgs", pictures, *map(str, raster.bounds)]
     printed = subprocess.run(

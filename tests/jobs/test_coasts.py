@@ -3,7 +3,6 @@
 import shutil
 import sqlite3
 from contextlib import closing
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,33 +13,14 @@ import shapely
 import asfmap
 from asfmap.physics.coast import Box
 from asfmap.survey.coastline import Coastline
-from tests.coasts import write_survey
-from tests.fields import differential, errors_and_sigmas_ns, honest_errors_ns, rms
-
-
-@pytest.fixture(scope="module")
-def campaigns(once):
-    def make(name, number, folder):
-        truth = write_survey(name, 5, folder, on_fairways=number % 2, hilly=number > 1)
-        return asfmap.make_samples(folder), truth
-
-    names = ("harwich", "seto", "maine", "kiel")
-    return [once(name, partial(make, name, number)) for number, name in enumerate(names)]
+from tests.calibration import COASTS, beyond_the_surveys, coastal_survey
+from tests.fields import differential, errors_and_sigmas_ns, honest_errors_ns
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"method": "pykrige"}, {"spacing": "5km"}], ids=str)
-def test_sigma_is_honest_at_other_harbours(campaigns, options):
-    found = [
-        errors_and_sigmas_ns(asfmap.make_map(samples, margin="11km", **options), truth, "beyond")
-        for samples, truth in campaigns
-    ]
-    errors, sigmas = map(np.concatenate, zip(*found, strict=True))
-    sizes = np.abs(errors) / sigmas
-    print(
-        f"{options}: {rms(errors):.1f} ns, {np.mean(sizes <= 1.96):.1%}, {np.mean(sizes > 4):.2%}"
-    )
-    assert 0.9 <= np.mean(sizes <= 1.96) <= 0.99 and np.mean(sizes > 4) <= 0.005
+def test_sigma_is_honest_at_other_harbours(tmp_path):
+    _, within, far_out = beyond_the_surveys(coastal_survey(x, tmp_path / x) for x in COASTS)
+    assert 0.9 <= within <= 0.99 and far_out <= 0.005
 
 
 def assert_honest_at_asan(map, surveys, limit_ns):
@@ -75,6 +55,7 @@ def test_heights_in_feet_are_told_and_do_not_cost_the_model(surveys, tmp_path, w
     assert set(dataset.drift.values) == {"groundwave"} and "in feet" in warned()
 
 
+@pytest.mark.slow
 def test_sigma_and_the_plan_know_where_land_is(tmp_path):
     """A survey south of Jeju's east cape. The wave comes over the island, or past it."""
     lat, lon = np.meshgrid(np.linspace(33.0, 33.03, 4), np.linspace(126.75, 127.2, 400))
@@ -94,6 +75,7 @@ def test_sigma_and_the_plan_know_where_land_is(tmp_path):
     assert max(first["start"][1], first["end"][1]) < 126.975
 
 
+@pytest.mark.slow
 def test_no_planned_line_crosses_songdo(samples_of):
     box = Box(126.56, 37.34, 126.68, 37.42)
     plan = asfmap.plan(asfmap.make_map(samples_of("incheon"), area=tuple(box)), length="150km")

@@ -7,7 +7,9 @@ import pytest
 import asfmap
 from asfmap.maps.dataset import grid_of
 from asfmap.maps.sigma import Sigma
+from tests.budget import shared_fits
 from tests.fairways import TOAS
+from tests.fields import sweep
 from tests.fleets import Fleet, as_differences, freed, score, with_free_clock
 from tests.simulate import Simulation, lawnmower, write_table
 from tests.wrecks import held_out_errors
@@ -19,6 +21,9 @@ def codes(samples):
 
 def surveyed(fleet):
     return fleet.truth().query("zone == 'surveyed'")
+
+
+shared_fits("fleet", 2)
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +68,7 @@ def test_format_2_keeps_the_own_sigma_and_the_purpose(mapped, tmp_path):
     assert asfmap.info(tmp_path / "map.asfm")["position_only"]
 
 
+@pytest.mark.slow
 def test_the_exported_table_makes_the_same_map(mapped, tmp_path, run):
     folder, _, truth, _ = mapped
     (tmp_path / "samples.csv").write_text(run("samples", folder / "survey").out, encoding="utf-8")
@@ -90,12 +96,14 @@ def test_each_ship_is_fitted_and_is_in_the_report(mapped):
         assert found["starboard_m"] == pytest.approx(true["arm_m"][1], abs=1.5)
 
 
+@pytest.mark.slow
 def test_motion_that_is_not_removed_makes_the_map_doubtful(tmp_path):
     samples = asfmap.make_samples(Fleet(21, passages=6).write(tmp_path, corrections={}))
     (finding,) = [each for each in samples.findings if each.code.name == "SHIP_MOTION"]
     assert "remove_heading_error = true" in finding.message
 
 
+@pytest.mark.slow
 def test_a_faulty_ship_is_ranked_first(tmp_path):
     fleet = Fleet(22, ships=4, passages=6)
     log = fleet.logs["ship2"]
@@ -127,7 +135,14 @@ def slip_and_spike(log):
     return log
 
 
-@pytest.mark.parametrize("change", [lambda log: log, as_differences, lose_c, slip_and_spike])
+def both_troubles(log):
+    return slip_and_spike(lose_c(log))
+
+
+@pytest.mark.fits(1)
+@pytest.mark.parametrize(
+    "change", sweep([both_troubles, lambda log: log, as_differences, lose_c, slip_and_spike])
+)
 def test_the_differences_are_measured(tmp_path, change):
     error_us, _ = free_lines(tmp_path, change)
     differences_us = error_us[["asf_B", "asf_C"]].sub(error_us.asf_A, axis=0)
@@ -135,6 +150,7 @@ def test_the_differences_are_measured(tmp_path, change):
     assert differences_us.notna().mean().min() > 0.8
 
 
+@pytest.mark.slow
 def test_a_lost_signal_does_not_shift_the_others(tmp_path):
     whole_us, lacking_us = free_lines(tmp_path / "a")[0], free_lines(tmp_path / "b", lose_c)[0]
     shift_us = (lacking_us - whole_us)[["asf_A", "asf_B"]]
@@ -151,6 +167,7 @@ def test_a_wrong_emission_delay_shows_in_the_differences(tmp_path):
         free_lines(tmp_path, lambda log: log.assign(toa_B=log.toa_B + 2000))
 
 
+@pytest.mark.fits(1)
 def test_a_log_is_cut_at_berths_and_gaps(tmp_path):
     sim = Simulation(noise_us=0.005, station_m=None)
     line = [(-3000, 0), (3000, 0)]
@@ -166,6 +183,7 @@ def test_a_log_is_cut_at_berths_and_gaps(tmp_path):
     assert "passages_unused" in codes(samples)
 
 
+@pytest.mark.fits(2)
 def test_readings_at_single_places_survive_wrong_ones(tmp_path):
     sim = Simulation(lat=-40, lon=-120, noise_us=0.02, station_m=None)
     lat, lon = sim.place(*sim.random.uniform(-6000, 6000, (2, 300)))
@@ -236,6 +254,7 @@ def test_a_timetable_does_not_change_dates(toa):
     assert list(toa("\n".join(["time,toa_M,toa_W", *rows])).table.time) == times
 
 
+@pytest.mark.slow
 def test_plain_gnss_enters_sigma(tmp_path):
     own_us = []
     for code in (4, 1):

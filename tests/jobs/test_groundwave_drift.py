@@ -10,7 +10,8 @@ import shapely
 from rasterio.transform import from_bounds
 
 import asfmap
-from tests.fields import errors_ns, lines, place, rms, scatter, sweep, table
+from tests.budget import shared_fits
+from tests.fields import errors_ns, lines, place, rms, scatter, table
 
 SOURCE_M = np.array([-70e3, 45e3])
 # East, north, radius, and delay in µs per root km. The model takes all ground to be alike.
@@ -79,6 +80,7 @@ def zones(dataset):
 
 
 @pytest.mark.parametrize("method", ["kriging", "bilinear"])
+@pytest.mark.slow
 def test_the_model_helps_beyond_the_survey(once, method):
     samples = once("islands", lambda folder: samples_among(folder, islands().to_crs("EPSG:32624")))
     with_model, without = (
@@ -90,10 +92,29 @@ def test_the_model_helps_beyond_the_survey(once, method):
     assert with_model[2] > 0.88
 
 
-@pytest.mark.parametrize("method", ["kriging", "bilinear"])
-@pytest.mark.parametrize("shift_m", sweep([(9000, -3000), (4000, 4500)]))
-def test_a_wrong_coast_is_rejected_and_does_no_harm(once, caplog, method, shift_m):
-    samples = once(f"islands-{shift_m[0]}", lambda folder: samples_among(folder, islands(shift_m)))
+shared_fits("islands-9000", 1)
+
+
+@pytest.fixture(scope="module")
+def misplaced(once):
+    """The samples, with a coast that is so far from its place."""
+    return lambda shift_m: once(
+        f"islands-{shift_m[0]}", lambda folder: samples_among(folder, islands(shift_m))
+    )
+
+
+@pytest.mark.fits(1)
+def test_a_wrong_coast_gives_way_to_a_linear_drift(misplaced, warned):
+    assert asfmap.make_map(misplaced((9000, -3000)), method="bilinear").drift.item() == "linear"
+    assert "not agree with the ground-wave model for A: its map uses a linear" in warned()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("method", "shift_m"), [("kriging", (4000, 4500)), ("bilinear", (9000, -3000))]
+)
+def test_a_wrong_coast_is_rejected_and_does_no_harm(misplaced, caplog, method, shift_m):
+    samples = misplaced(shift_m)
     auto, forced, without = (
         asfmap.make_map(samples, margin="9km", method=method, drift=drift)
         for drift in ("auto", "groundwave", "linear")
@@ -106,6 +127,7 @@ def test_a_wrong_coast_is_rejected_and_does_no_harm(once, caplog, method, shift_
     assert "not agree with the ground-wave model for A: its map uses a linear" in caplog.text
 
 
+@pytest.mark.slow
 def test_far_from_land_the_prior_holds_the_scale(tmp_path):
     # One islet by the transmitter gives a model that is all but constant over the survey.
     islet = islands((-56e3, 40e3)).iloc[:1]
@@ -116,20 +138,16 @@ def test_far_from_land_the_prior_holds_the_scale(tmp_path):
     assert 0.3 < fitted["scale"] < 1.7 and fitted["scale_sigma"] > 0.3
 
 
+@pytest.mark.slow
 def test_the_range_drift_follows_a_field_that_grows_with_range(tmp_path):
     def field(east_m, north_m):
         return 5e-6 * np.hypot(east_m - SOURCE_M[0], north_m - SOURCE_M[1])
 
     folder = survey(tmp_path)
     table(*lines(), field=field, noise_us=0.002).to_csv(folder / "s.csv", index=False)
-    by_range, constant = (
-        rms(
-            errors_ns(
-                asfmap.make_map(folder, drift=drift, margin="20km"), *scatter(45e3, 45e3), field
-            )[0]
-        )
-        for drift in ("range", "constant")
-    )
+    samples = asfmap.make_samples(folder)
+    maps = (asfmap.make_map(samples, drift=drift, margin="20km") for drift in ("range", "constant"))
+    by_range, constant = (rms(errors_ns(each, *scatter(45e3, 45e3), field)[0]) for each in maps)
     assert by_range < 3 and constant > 5 * by_range
 
 

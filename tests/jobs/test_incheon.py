@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import asfmap
-from tests.fields import honest_errors_ns, rms, score
+from tests.fields import honest_errors_ns, rms, score, sweep
 
 
 def test_kriging(incheon_folder, truth):
@@ -42,7 +42,7 @@ def test_rio(shared):
     assert error_ns <= 38 and 0.9 < covered < 0.985
 
 
-@pytest.mark.parametrize("name", ["map.nc", "map.asfm"])
+@pytest.mark.parametrize("name", sweep(["map.asfm", "map.nc"]))
 def test_the_voyage(incheon_folder, surveys, name):
     result = asfmap.assess(incheon_folder / name, surveys / "incheon-voyage")
     inside = result["surveyed"]

@@ -4,15 +4,17 @@ import hashlib
 import json
 import re
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import asfmap
-from tests.receiver.conftest import unavailable
+from tests.budget import shared_fits
+from tests.report.browser import print_to_pdf
 from tests.simulate import Simulation, lawnmower
+
+shared_fits("record", 2)
 
 
 @pytest.fixture(scope="module")
@@ -116,15 +118,8 @@ def test_an_assessment_names_its_map_and_its_logs(office):
 
 
 def test_another_issue_is_announced_before_the_work_starts(office, run):
-    arguments = (
-        "map",
-        office / "port",
-        "--out",
-        office / "out",
-        "--drift",
-        "linear",
-        "--no-report",
-    )
+    (office / "port" / "day.csv").write_text("time\n")  # so that each run ends at the logs
+    arguments = "map", office / "port", "--out", office / "out"
     assert "replaces" not in run(*arguments).err
     path = office / "port" / "survey.toml"
     path.write_text("issue = 2\n" + path.read_text())
@@ -136,28 +131,15 @@ def test_a_surveys_own_folder_keeps_its_survey_file(office):
     port = office / "port"
     text = (port / "survey.toml").read_bytes()
     for _ in range(2):
-        asfmap.make_map(port, out=port, drift="linear", report=False)
+        asfmap.predict_map(port, (126, 37, 126.01, 37.01), out=port, report=False)
     assert (port / "survey.toml").read_bytes() == (port / "survey.used.toml").read_bytes() == text
     assert not list(port.glob("*.kept-*")) and asfmap.verify(port)["ok"]
 
 
 @pytest.mark.slow
 def test_the_report_prints_on_a4(made, tmp_path):
-    if not (browser := shutil.which("chromium")):
-        unavailable("there is no Chromium")
-    flags = (
-        "--headless",
-        "--no-sandbox",
-        f"--user-data-dir={tmp_path}",
-        f"--print-to-pdf={tmp_path / 'r.pdf'}",
-    )
-    subprocess.run(
-        [browser, *flags, (made / "out" / "report.html").as_uri()],
-        check=True,
-        capture_output=True,
-        timeout=120,
-    )
-    boxes = re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", (tmp_path / "r.pdf").read_bytes())
+    pdf = print_to_pdf((made / "out" / "report.html").as_uri(), tmp_path)
+    boxes = re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", pdf)
     assert 4 <= len(boxes) <= 9 and {tuple(map(int, box)) for box in boxes} <= {
         (594, 841),
         (595, 841),

@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 
 import asfmap
+from asfmap.samples.station.history import Cells, seasonal_limit_us
+from asfmap.samples.station.level_changes import find_station_steps
+from asfmap.samples.station.nominal import find_nominal
 from tests.fairways import TOAS, wander
-from tests.simulate import Simulation, breeze, lawnmower, write_table
+from tests.simulate import START, Simulation, breeze, lawnmower, write_table
 
 YEAR_S = 365.25 * 86_400
 
@@ -51,19 +54,20 @@ def codes(result):
         (365, ("2020-06-01", "2020-09-01")),
     ],
 )
-def test_no_season_counts_more_than_another(tmp_path, days, gap):
-    sim, true_us = station("2019-12-01", days)
-    if gap:
-        sim.station = sim.station[~sim.station.time.between(*gap)]
-    result = asfmap.station(sim.write(tmp_path))
-    error_us, sigma_us = nominal_errors(result, true_us)
-    assert np.abs(error_us).max() < 0.015 and (np.abs(error_us) < 3 * sigma_us).all()
-    assert sigma_us.max() < 0.02 and result["warnings"] == [] and result["steps"] == []
-    facts = result["transmitters"]["A"]
-    assert facts["seasonal_swing_ns"] == pytest.approx(410, abs=50)
-    assert facts["daily_swing_ns"] == pytest.approx(40, abs=4)
-    assert facts["noise_ns"] == pytest.approx(5, abs=1)
-    assert [each["end"][:10] for each in result["outages"]] == list(gap or ())[1:]
+def test_no_season_counts_more_than_another(days, gap):
+    time = pd.date_range("2019-12-01", periods=72 * days, freq="20min").to_series()
+    time = time[~time.between(*gap)] if gap else time
+    time_s, since_s = ((time - pd.Timestamp(x)).dt.total_seconds().to_numpy() for x in (0, START))
+    asf_us = 1 + np.column_stack([seasons(since_s, k) for k in range(3)])
+    asf_us += np.random.default_rng(0).normal(0, 0.005, asf_us.shape)
+    cells = Cells.of(time_s, asf_us, 0, pd.DataFrame())
+    limits_us = seasonal_limit_us(np.array([250e3, 180e3, 90e3]))
+    for k, limit_us in enumerate(limits_us):
+        found = find_nominal(cells, k, limit_us)
+        assert abs(found.asf_us - 1) < min(0.015, 3 * found.sigma_us) and found.sigma_us < 0.02
+        assert np.ptp(found.daily_us) == pytest.approx(0.04, abs=0.004)
+    assert np.ptp(find_nominal(cells, 0, limits_us[0]).seasons_us) == pytest.approx(0.41, abs=0.05)
+    assert find_station_steps(cells, limits_us) == []
 
 
 def test_sixty_winter_days_say_that_they_are_not_a_year(tmp_path, warned):
@@ -72,6 +76,12 @@ def test_sixty_winter_days_say_that_they_are_not_a_year(tmp_path, warned):
     error_us, sigma_us = nominal_errors(result, true_us)
     assert error_us.min() > 0.19 and (error_us < 2.2 * sigma_us).all()
     assert codes(result) == ["nominal_uncertain"] and "2020-12-15 to 2021-02-12" in warned()
+
+
+@pytest.mark.slow
+def test_a_survey_takes_the_nominal_of_sixty_days_with_its_doubt(tmp_path):
+    sim, _ = station("2020-12-15", 60)
+    result = asfmap.station(sim.write(tmp_path))
     sim.sail("day", lawnmower(2000, 1000, 500), start="2021-01-10", interval_s=4)
     samples = asfmap.make_samples(sim.write(tmp_path))
     assert samples.verdict == "fit" and samples.findings[0].code.name == "NOMINAL_UNCERTAIN"
@@ -94,9 +104,8 @@ def test_the_command_on_a_draft_with_files_in_any_order(run, tmp_path):
     sim.keys["tracks"] = [{"loran": "absent.csv", "receiver_delay_us": "?"}]
     write_table(log[30_000:], sim.write(tmp_path) / "part-1.csv")
     write_table(log[:31_000], tmp_path / "part-2.csv")
-    done = run("station", tmp_path, "--out", out := tmp_path / "out", "--json")
-    result = json.loads(done.out)
-    assert result == json.loads((out / "station.json").read_text())
+    done = run("station", tmp_path, "--out", out := tmp_path / "out")
+    result = json.loads((out / "station.json").read_text())
     assert list(result["nominal_asf_us"].values()) == pytest.approx(true_us, abs=0.002)
     assert [(x["hours"], x["transmitters"]) for x in result["outages"]] == [(2.0, ["C"])]
     page = (out / "station.html").read_text("utf-8")
@@ -123,7 +132,7 @@ def test_the_command_on_a_draft_with_files_in_any_order(run, tmp_path):
         assert each["error_ns"] == pytest.approx(np.hypot(rate_ns_per_s * lag_s, 0.9), rel=0.1)
         assert each["best_error_ns"] <= each["error_ns"]
     assert [each["interval_s"] for each in facts["updates"]][::7] == [10, 1800]
-    assert "nominal_asf_us = { A = " in run("station", tmp_path, "--out", out).out
+    assert "nominal_asf_us = { A = " in done.out
     assert run("verify", out).status == 0
 
 
@@ -138,7 +147,7 @@ def test_weather_that_turns_within_a_short_gap_is_no_step(tmp_path, step_us):
 
 
 @pytest.mark.slow
-def test_a_step_is_named_and_its_remedy_gives_todays_nominal(tmp_path):
+def test_a_step_is_named_and_its_remedy_gives_todays_nominal(run, tmp_path):
     sim, true_us = station("2020-01-01", 365, "5min")
     sim.station.loc[sim.station.time > "2020-03-03 04:02", "toa_B"] += 0.04
     sim.station.loc[sim.station.time > "2020-03-09 11:02", "toa_B"] -= 0.04
@@ -151,9 +160,14 @@ def test_a_step_is_named_and_its_remedy_gives_todays_nominal(tmp_path):
 
     advised = result["warnings"][-1].split("replaced = ")[1].rstrip(".")
     sim.station_keys["earlier"] = [{"replaced": advised}]
-    result = asfmap.station(sim.write(tmp_path))
+    result = json.loads(run("station", sim.write(tmp_path), "--out", tmp_path, "--json").out)
+    assert result == json.loads((tmp_path / "station.json").read_text())
     assert advised == "2020-07-03T14:35:00Z" and result["warnings"] == []
     assert np.abs(nominal_errors(result, true_us)[0]).max() < 0.012
+    facts = result["transmitters"]["A"]
+    assert facts["seasonal_swing_ns"] == pytest.approx(410, abs=50)
+    assert facts["daily_swing_ns"] == pytest.approx(40, abs=4)
+    assert facts["noise_ns"] == pytest.approx(5, abs=1)
 
 
 def two_years():
@@ -170,6 +184,7 @@ def reasons(sim, folder):
     }
 
 
+@pytest.mark.fits(2)
 def test_a_new_receiver_between_two_surveys_is_not_blamed_on_the_ship(tmp_path):
     sim, *_ = two_years()
     old = sim.station
@@ -190,17 +205,26 @@ def test_a_new_receiver_between_two_surveys_is_not_blamed_on_the_ship(tmp_path):
     assert found == {} and abs((table.asf_A - sim.truth(table.lat, table.lon)[:, 0]).mean()) < 0.003
 
 
-def test_a_station_that_was_moved_in_a_gap_needs_a_tie(tmp_path):
+def moved():
     sim, place, nominal_us = two_years()
     sim.station_m = (3300, 8800)
     sim.station = pd.concat(
         [sim.station, sim.listen(pd.date_range("2021-09-02", periods=999, freq="min"))]
     )
-    sim.station_keys["earlier"] = [earlier := {"replaced": "2021-09-01", **place}]
-    samples, found = reasons(sim, tmp_path)
-    assert list(found) == ["station_tie"]
-    assert asfmap.make_map(samples, drift="linear").sigma.min() > 0.1
-    earlier["nominal_asf_us"] = nominal_us
+    sim.station_keys["earlier"] = [{"replaced": "2021-09-01", **place}]
+    return sim, nominal_us
+
+
+@pytest.mark.fits(1)
+def test_a_station_that_was_moved_in_a_gap_needs_a_tie(tmp_path):
+    assert list(reasons(moved()[0], tmp_path)[1]) == ["station_tie"]
+
+
+@pytest.mark.slow
+def test_sigma_is_wide_until_a_moved_station_is_tied(tmp_path):
+    sim, nominal_us = moved()
+    assert asfmap.make_map(sim.write(tmp_path), drift="linear").sigma.min() > 0.1
+    sim.station_keys["earlier"][0]["nominal_asf_us"] = nominal_us
     assert reasons(sim, tmp_path)[1] == {}
 
     del sim.station_keys["earlier"]

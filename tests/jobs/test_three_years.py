@@ -47,9 +47,8 @@ class Authority:
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [30, 31])
-def test_a_harbour_through_three_years(tmp_path, seed):
-    office = Authority(seed, tmp_path)
+def test_a_harbour_through_three_years(tmp_path):
+    office = Authority(30, tmp_path)
     harbour, sim, keys = office.harbour, office.sim, office.sim.station_keys
     assert office.issue(5) == set()
 

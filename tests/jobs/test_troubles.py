@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import asfmap
+from tests.budget import shared_fits
 from tests.damage import campaign
 from tests.report.browser import Page
 from tests.simulate import GEOD
@@ -24,12 +25,15 @@ MISTAKE = "the same for 10 s, with no latency_s"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1])
-def test_ordinary_troubles_leave_a_map_fit_and_a_mistake_does_not(seed, tmp_path):
-    table = trials(seed, tmp_path, [*ORDINARY, MISTAKE]).set_index("trouble")
+def test_ordinary_troubles_leave_a_map_fit_and_a_mistake_does_not(tmp_path):
+    """The benchmark `verdict` tries every trouble, on twelve campaigns."""
+    table = trials(1, tmp_path, [*ORDINARY, MISTAKE]).set_index("trouble")
     ordinary = table.loc[ORDINARY]
     assert set(ordinary.verdict) == {"fit"} and ordinary.within.min() >= 0.9
     assert ordinary.ratio.max() < 2 and table.verdict[MISTAKE] == "unfit"
+
+
+shared_fits("faulty", 2)
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +78,7 @@ def test_each_place_is_in_the_summary_in_qgis_and_in_the_report(faulty):
         assert place["time"][:19].replace("T", " ") in text
 
 
+@pytest.mark.slow
 def test_the_exported_table_of_a_repaired_survey_gives_the_same_map(faulty, tmp_path):
     _, out = faulty
     asfmap.read_samples(out / "in").to_csv(tmp_path / "samples.csv", index=False)

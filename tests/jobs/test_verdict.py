@@ -1,18 +1,14 @@
 """The verdict heads every account of a map."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 
 import asfmap
-from tests.fields import lines, small_map, table
+from tests.fields import content, lines, small_map, table
 from tests.simulate import Simulation, lawnmower, write_table
-
-
-@pytest.fixture
-def clean(tmp_path):
-    return write_table(table(*lines()), tmp_path / "clean.csv")
 
 
 @pytest.fixture
@@ -24,6 +20,7 @@ def wrong(tmp_path):
     return write_table(samples.drop(columns="track"), tmp_path / "wrong.csv")
 
 
+@pytest.mark.fits(2)
 def test_an_unfit_map_says_so_everywhere(wrong, tmp_path, run):
     out = tmp_path / "out"
     made = run("map", wrong, "--out", out)
@@ -41,14 +38,18 @@ def test_an_unfit_map_says_so_everywhere(wrong, tmp_path, run):
     assert "There are no warnings" not in (out / "report.html").read_text()
 
 
-def test_strict_keeps_the_earlier_outputs(clean, wrong, tmp_path, run):
-    out = tmp_path / "out"
-    assert run("map", clean, "--out", out, "--strict", "--no-report").status == 0
+@pytest.mark.fits(2)
+def test_strict_keeps_the_earlier_outputs(example_folder, wrong, tmp_path, run):
+    out = shutil.copytree(example_folder / "map", tmp_path / "out")
     assert asfmap.info(out)["verdict"] == {"status": "fit", "reasons": [], "codes": []}
-    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    before = content(out)
     result = run("map", wrong, "--out", out, "--strict")
     assert result.status == 2 and "error: The verdict is unfit" in result.err
-    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+    assert content(out) == before and len(list(out.iterdir())) == len(before)
+
+
+@pytest.mark.slow
+def test_strict_makes_no_folder(wrong, tmp_path, run):
     assert run("map", wrong, "--out", tmp_path / "new", "--strict").status == 2
     assert not (tmp_path / "new").exists()
 
@@ -58,6 +59,7 @@ def test_a_file_with_no_verdict_is_not_called_fit(tmp_path, run):
     assert run("info", tmp_path / "m.asfm").out.startswith("Verdict: none is stored")
 
 
+@pytest.mark.slow
 def test_a_table_over_land_is_doubtful_until_that_is_declared(tmp_path):
     write_table(table(*lines(), origin=(36.5, 127.8)), tmp_path / "s.csv")
     assert asfmap.make_map(tmp_path / "s.csv").attrs["verdict_codes"] == "tracks_over_land"
@@ -67,6 +69,7 @@ def test_a_table_over_land_is_doubtful_until_that_is_declared(tmp_path):
     assert asfmap.make_map(tmp_path).attrs["verdict"] == "fit"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lat", "lon", "seed"), [(36.5, 127.8, 0), (-35, 151.4, 1), (71.5, 25, 2)])
 def test_clean_campaigns_are_fit_on_land_too(tmp_path, lat, lon, seed):
     sim = Simulation(lat, lon, noise_us=0.02 * (1 + seed), seed=seed)

@@ -48,6 +48,13 @@ def open_in_chromium(url, profile):
     return result.stdout
 
 
+def print_to_pdf(url, profile):
+    """The bytes of a page as Chromium prints it."""
+    command = [*_command(profile), f"--print-to-pdf={profile / 'page.pdf'}", url]
+    subprocess.run(command, check=True, capture_output=True, timeout=120)
+    return (profile / "page.pdf").read_bytes()
+
+
 class Tab:
     """A page that stays open in Chromium, which is driven through a pipe."""
 

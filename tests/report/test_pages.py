@@ -11,17 +11,19 @@ from asfmap.report import map_page
 from asfmap.report.map_figures import weather
 from asfmap.samples.epochs import FLAG_NAMES
 from tests.report.browser import Page, open_in_chromium
-from tests.simulate import Simulation, lawnmower
+from tests.simulate import Simulation
 
 HOSTILE = '../../<script>console.log("x")</script>=1+1 인천 $a_{$ & \'"'
 
 
 @pytest.fixture(scope="module")
-def folder(incheon_folder, surveys, tmp_path_factory):
-    out = tmp_path_factory.mktemp("pages")
-    asfmap.assess(incheon_folder, surveys / "incheon-voyage", out=out)
-    (out / "report.html").write_bytes((incheon_folder / "report.html").read_bytes())
-    return out
+def folder(once, incheon_folder, surveys):
+    def make(out):
+        asfmap.assess(incheon_folder, surveys / "incheon-voyage", out=out)
+        (out / "report.html").write_bytes((incheon_folder / "report.html").read_bytes())
+        return out
+
+    return once("pages", make)
 
 
 @pytest.mark.slow
@@ -49,11 +51,12 @@ def test_every_flag_is_explained():
     assert list(map_page._FLAG_MEANINGS) == ["kept", *FLAG_NAMES[1:]]
 
 
-def test_users_text_stays_text(tmp_path, run, monkeypatch):
+@pytest.mark.fits(2)
+def test_users_text_stays_text_and_one_line_tells_nothing_of_motion(tmp_path, run, monkeypatch):
     sim = Simulation(30, -40, noise_us=0.01, keys={"name": HOSTILE})
     sim.transmitters[0] |= {"name": HOSTILE, "id": "포항"}
     sim.ids[0] = "포항"
-    sim.sail("day", lawnmower(4000, 3000, 1000)).keys["name"] = HOSTILE
+    sim.sail("day", [(-6000, 0), (6000, 0)], interval_s=3).keys["name"] = HOSTILE
     survey, home = sim.write(tmp_path / "survey"), tmp_path / "a" / "b"
     home.mkdir(parents=True)
     monkeypatch.chdir(home)
@@ -67,6 +70,8 @@ def test_users_text_stays_text(tmp_path, run, monkeypatch):
     assert ElementTree.parse(out / "map.qgs").find("title").text == HOSTILE
     assert gpd.read_file(out / "survey.gpkg", layer="tracks").track[0] == HOSTILE
     assert asfmap.info(out / "map.asfm")["name"] == HOSTILE and (out / "asf_포항.tif").exists()
+    page = (out / "report.html").read_text()
+    assert page.count("these tracks cannot tell") == 4  # three heading errors, and the latency
 
 
 def test_the_weathers_dates_do_not_overlap_beside_a_gap():
