@@ -2,6 +2,8 @@
 PYTHON ?= python3
 SURVEY ?= incheon
 BIN := .venv/bin
+# Many containers set this. Each process that a test starts would then compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 # A name under surveys/, or a path. Values reach the shell as variables, so spaces and quotes in
 # them stay text.

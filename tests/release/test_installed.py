@@ -33,7 +33,7 @@ def test_a_wheel_runs_the_walk_through(tmp_path):
     call(tmp_path, sys.executable, "-m", "venv", "venv")
     call(tmp_path, sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
     (wheel,) = tmp_path.glob(f"asfmap-{asfmap.__version__}-*.whl")
-    call(tmp_path, python, "-m", "pip", "install", "--quiet", wheel)
+    call(tmp_path, python, "-m", "pip", "install", "--quiet", "--no-compile", wheel)
     where = call(tmp_path, python, "-c", "import asfmap; print(asfmap.__file__)")
     assert where.startswith(str(tmp_path))
     for arguments in commands_of("docs/walkthrough.md"):
