@@ -44,12 +44,12 @@ def screen(tmp_path):
 
 
 @pytest.fixture
-def refusal(build):
-    """The message with which a survey is refused."""
+def refusal(screen):
+    """The message with which a survey is refused. Give `build` if only the fit shows the fault."""
 
-    def refusal(source):
+    def refusal(source, stages=screen):
         with pytest.raises(InputError) as error:
-            build(source)
+            stages(source)
         return str(error.value)
 
     return refusal

@@ -1,6 +1,5 @@
 """Outings that are months apart: a change is told from a bias, and the user decides."""
 
-import copy
 import shutil
 
 import numpy as np
@@ -9,24 +8,25 @@ import pytest
 
 import asfmap
 from tests.fairways import TOAS
+from tests.fields import sweep
 from tests.simulate import Simulation, breeze, lawnmower
 from tests.years import a_year_without_change, quay
 
-LINES, TIES = lawnmower(5000, 3000, 1000), lawnmower(3400, 4000, 2000, north_south=True)
+LINES = lawnmower(4000, 2000, 1000, centre=(0, 500))
+TIES = lawnmower(2400, 2000, 2000, north_south=True, centre=(0, 500))
 YEAR_ON = pd.Timestamp("2022-03-10")
 
 
-@pytest.fixture(scope="module")
-def first_year():
+def surveyed(lines, ties):
     sim = Simulation(-40, -120, weather=breeze, noise_us=0.01)
-    sim.sail("lines", LINES, interval_s=4)
-    sim.sail("ties", TIES, interval_s=4)
+    sim.sail("lines", lines, interval_s=4)
+    sim.sail("ties", ties, interval_s=4)
     return sim
 
 
 @pytest.fixture
-def sim(first_year):
-    return copy.deepcopy(first_year)
+def sim():
+    return surveyed(LINES, TIES)
 
 
 def later(sim, name="new", added_us=(0.08, 0, 0), days=0, route=LINES + 100, **keys):
@@ -47,6 +47,7 @@ def errors_ns(sim, samples, track):
     return (1000 * (errors_us.mean() - errors_us.mean().median())).tolist()
 
 
+@pytest.mark.slow
 def test_the_example_with_one_signal_80_ns_higher_a_year_on(example_folder, run, tmp_path):
     folder = shutil.copytree(example_folder, tmp_path / "port")
     for name, copy_name in (
@@ -78,8 +79,8 @@ def test_the_example_with_one_signal_80_ns_higher_a_year_on(example_folder, run,
     assert "9930M has changed" not in page and page.count("<img") == 4
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("outings", [1, 3])
+@pytest.mark.fits(1)
+@pytest.mark.parametrize("outings", sweep([1, 3]))
 def test_one_ship_cannot_decide_however_often_it_sails(sim, tmp_path, outings):
     for day in range(outings):
         later(sim, f"new{day}", days=day)
@@ -92,19 +93,20 @@ def test_one_ship_cannot_decide_however_often_it_sails(sim, tmp_path, outings):
         assert place.track.startswith("new") and place.lat == pytest.approx(-40, abs=0.03)
 
 
-@pytest.mark.parametrize(
-    ("first", "second", "level_ns", "code"),
-    [
-        ({"supersedes": True}, None, 80, "change_accepted"),
-        ({}, {"supersedes": True}, 80, "change_accepted"),
-        ({"ship": "tug"}, {"ship": "ferry"}, 80, "change_accepted"),
-        ({"biased": True}, None, 0, "bias_confirmed"),
-        ({}, {"added_us": 0}, 0, "track_bias"),
-        ({}, {"added_us": 0, "days": 200}, 0, "track_bias"),
-    ],
-    ids=["supersedes", "the second supersedes", "two ships", "biased", "refuted", "refuted later"],
-)
-def test_a_decision_sets_the_level_of_the_whole_map(sim, tmp_path, first, second, level_ns, code):
+DECISIONS = {
+    "supersedes": ({"supersedes": True}, None, 80, "change_accepted"),
+    "biased": ({"biased": True}, None, 0, "bias_confirmed"),
+    "two ships": ({"ship": "tug"}, {"ship": "ferry"}, 80, "change_accepted"),
+    "the second supersedes": ({}, {"supersedes": True}, 80, "change_accepted"),
+    "refuted": ({}, {"added_us": 0}, 0, "track_bias"),
+    "refuted later": ({}, {"added_us": 0, "days": 200}, 0, "track_bias"),
+}
+
+
+@pytest.mark.fits(1)
+@pytest.mark.parametrize("decision", sweep(list(DECISIONS), quick=2))
+def test_a_decision_sets_the_level_of_the_whole_map(sim, tmp_path, decision):
+    first, second, level_ns, code = DECISIONS[decision]
     later(sim, **first)
     if second is not None:
         later(sim, "next", **{"days": 2} | second)
@@ -114,6 +116,7 @@ def test_a_decision_sets_the_level_of_the_whole_map(sim, tmp_path, first, second
         assert errors_ns(sim, samples, track) == pytest.approx([level_ns, 0, 0], abs=6)
 
 
+@pytest.mark.slow
 def test_an_old_outing_can_be_the_biased_one(sim, tmp_path):
     del sim.outings["ties"]
     sim.outings["lines"].toa["toa_B"] += 0.1
@@ -124,6 +127,7 @@ def test_an_old_outing_can_be_the_biased_one(sim, tmp_path):
     assert errors_ns(sim, samples, "lines") == pytest.approx([0, 0, 0], abs=4)
 
 
+@pytest.mark.slow
 def test_a_ships_clock_or_a_bias_in_the_same_week_is_no_change(sim, tmp_path):
     later(sim, added_us=0.03)
     sim.sail("soon", LINES - 100, start="2021-03-08", interval_s=4).toa["toa_C"] += 0.08
@@ -132,10 +136,12 @@ def test_a_ships_clock_or_a_bias_in_the_same_week_is_no_change(sim, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("width_m", [250, 500])
-def test_a_new_quay_replaces_only_the_samples_near_it(sim, tmp_path, width_m):
+def test_a_new_quay_replaces_only_the_samples_near_it(tmp_path, width_m):
+    lines = lawnmower(5000, 3000, 1000)  # so that some water is far from the quay
+    sim = surveyed(lines, lawnmower(3400, 4000, 2000, north_south=True))
     old, built = sim.asf, quay((600, 550), width_m=width_m)
     sim.asf = lambda *at: old(*at) + built(*at)
-    outing = later(sim, added_us=0)
+    outing = later(sim, added_us=0, route=lines + 100)
     samples = asfmap.make_samples(sim.write(tmp_path))
     (place,) = next(x for x in samples.findings if x.code.name == "POSSIBLE_CHANGE").places
     at = tuple(map(float, sim.place(600, 550)))
@@ -171,8 +177,9 @@ def test_a_new_crane_is_a_disturbance_that_sigma_covers(sim, tmp_path):
     assert abs(found.asf_A[0] - sim.truth(lat, lon)[0, 0]) < 3 * found.sigma_A[0]
 
 
+@pytest.mark.fits(1)
 def test_a_short_outing_does_not_move_the_whole_map(sim, tmp_path):
-    later(sim, route=[(-2400, -1400), (-1000, -1400), (-1000, -600)], supersedes=True)
+    later(sim, route=[(-1900, -400), (-500, -400), (-500, 400)], supersedes=True)
     samples = asfmap.make_samples(sim.write(tmp_path))
     assert samples.verdict == "doubtful"
     assert any("Sail on until it has faded" in each.message for each in samples.findings)
@@ -198,6 +205,7 @@ def test_both_decisions_at_once_are_refused(sim, tmp_path):
         asfmap.make_samples(sim.write(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_fourth_transmitter_takes_nothing_from_the_map(sim, tmp_path):
     for outing in sim.outings.values():
         outing.keys["receiver_delay_us"] = {"A": 0, "B": 0, "C": 0}
@@ -211,7 +219,7 @@ def test_a_fourth_transmitter_takes_nothing_from_the_map(sim, tmp_path):
     before = summary("three")
     sim.transmitters.append(sim.transmitter("D", 140, 4e5, 60_000.0))
     sim.ids.append("D")
-    later(sim, added_us=0, route=LINES[:4])
+    later(sim, added_us=0, route=LINES[:5])
     after = summary("four")
     assert after.warnings == before.warnings and after.verdict["status"] == "fit"
     assert after.coverage["surveyed_km2"] == pytest.approx(
@@ -221,7 +229,8 @@ def test_a_fourth_transmitter_takes_nothing_from_the_map(sim, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100, 106))
+@pytest.mark.parametrize("seed", [100, 101])
 def test_a_year_of_seasons_is_no_change(tmp_path, seed):
+    """Fairways, and parallel lines. `make bench BENCH=years` has many more harbours."""
     samples = asfmap.make_samples(a_year_without_change(seed).sim.write(tmp_path))
     assert samples.verdict == "fit" and "change_accepted" not in codes(samples)

@@ -3,8 +3,10 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
 
+@pytest.mark.slow
 def test_samples_prints_a_table_that_reads_back_the_same(sim, day, run, tmp_path):
     day.toa.loc[5, "toa_A"] += 1
     day.keys["name"] = "=1+1"
@@ -17,6 +19,7 @@ def test_samples_prints_a_table_that_reads_back_the_same(sim, day, run, tmp_path
     assert run("samples", tmp_path / "again.csv").out == result.out
 
 
+@pytest.mark.fits(1)
 def test_check_describes_a_sound_survey(sim, day, run, tmp_path):
     day.fixes = day.fixes[:3000]
     result = run("check", sim.write(tmp_path))

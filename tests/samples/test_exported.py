@@ -13,12 +13,17 @@ import xarray as xr
 
 import asfmap
 from asfmap.storage.csv_writer import write_csv
-from tests.fields import errors_and_sigmas_ns, lines, table
+from tests.budget import shared_fits
+from tests.fields import errors_and_sigmas_ns, lines, sweep, table
+from tests.samples.screened import screened
 from tests.samples.test_disturbances import crane
 from tests.simulate import Simulation, breeze
 
 OPTIONS = {"drift": "linear", "area": (-120.03, -40.005, -119.97, -39.985)}
 AT_THE_CRANE = pd.DataFrame({"lat": [-40.0], "lon": [-120.0]})
+shared_fits("crane", 1)
+shared_fits("crane-map", 1)
+shared_fits("doubtful", 1)
 
 
 def harbour(**keys):
@@ -52,12 +57,15 @@ def exported(samples):
 
 
 @pytest.fixture(scope="module")
-def from_logs(samples):
-    return asfmap.make_map(samples, **OPTIONS)
+def from_logs(once, samples):
+    return once("crane-map", lambda _: asfmap.make_map(samples, **OPTIONS))
 
 
-def test_asan_has_the_same_sigma_from_its_logs_and_its_table(asan_folder, surveys, run, write):
-    path = write(run("samples", surveys / "asan").out, "asan.csv")
+@pytest.mark.slow
+def test_asan_has_the_same_sigma_from_its_logs_and_its_table(
+    asan_folder, samples_of, surveys, write
+):
+    path = write(as_csv(samples_of("asan").table), "asan.csv")
     logs, again = asfmap.open_map(asan_folder), asfmap.make_map(path, margin="12km", strict=True)
     for name in ("sigma", "common_sigma", "noise", "protection"):
         np.testing.assert_allclose(again[name], logs[name], rtol=0.05)
@@ -67,9 +75,13 @@ def test_asan_has_the_same_sigma_from_its_logs_and_its_table(asan_folder, survey
         assert np.mean(np.abs(error_ns) <= 1.96 * sigma_ns) >= 0.93
 
 
+@pytest.mark.slow
 def test_a_sample_set_gives_the_map_of_its_survey(samples, from_logs):
     folder = samples.survey.file.source
     xr.testing.assert_identical(asfmap.make_map(folder, **OPTIONS), from_logs)
+
+
+def test_a_sample_set_holds_its_findings_and_its_errors(samples):
     assert samples.verdict == "fit" and samples.basis.ids == ["A", "B", "C"]
     assert codes(samples) == {"disturbances": "note", "track_bias": "note"}
     # Two clocks that are 40 ns apart leave their mean uncertain by about half of that.
@@ -78,8 +90,8 @@ def test_a_sample_set_gives_the_map_of_its_survey(samples, from_logs):
 
 
 EDITS = {
-    "none": lambda t: t,
     "flagged rows dropped": lambda t: t[t.flag_A.isna()],
+    "none": lambda t: t,
     "shuffled": lambda t: t.sample(frac=1, random_state=0),
     "every third row": lambda t: t[1::3],
     "one track": lambda t: t[t.track == "back"],
@@ -89,7 +101,8 @@ EDITS = {
 }
 
 
-@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.fits(2)
+@pytest.mark.parametrize("edit", sweep(list(EDITS)))
 def test_an_edited_table_keeps_its_errors_and_its_basis(exported, from_logs, edit):
     dataset = asfmap.make_map(EDITS[edit](exported), **OPTIONS)
     assert set(dataset.attrs["verdict_codes"].split()) == (
@@ -105,6 +118,7 @@ def test_an_edited_table_keeps_its_errors_and_its_basis(exported, from_logs, edi
     assert facts["reference"]["nominal_asf_us"]["B"] == wanted["reference"]["nominal_asf_us"]["B"]
 
 
+@pytest.mark.slow
 def test_a_table_that_is_edited_in_place_is_screened_again(tmp_path):
     samples = asfmap.make_samples(table(*lines(step_m=100)))
     before = asfmap.make_map(samples)
@@ -116,6 +130,7 @@ def test_a_table_that_is_edited_in_place_is_screened_again(tmp_path):
     assert flags == {"kept": 6 * 81 - 1, "not_heard": 1, "excluded": 81}
 
 
+@pytest.mark.slow
 def test_a_dataframe_means_what_its_file_means(write):
     frame = table(*lines(step_m=200)).rename(columns={"lat": "Latitude"})
     frame["asf_A (ns)"] = 1000 * frame.pop("asf_A")
@@ -152,6 +167,7 @@ def doubtful(once):
     return once("doubtful", lambda folder: asfmap.read_samples(sim.write(folder)))
 
 
+@pytest.mark.slow
 def test_a_doubtful_surveys_table_gives_a_doubtful_map(doubtful, write, run, tmp_path):
     assert set(doubtful.samples_verdict) == {"doubtful"}
     second = run("samples", write(as_csv(doubtful), "first.csv")).out  # it survives a second export
@@ -172,7 +188,7 @@ def test_a_doubtful_surveys_table_gives_a_doubtful_map(doubtful, write, run, tmp
     ],
 )
 def test_only_the_word_fit_clears_a_verdict(doubtful, edit, verdict, code):
-    samples = asfmap.make_samples(edit(doubtful[::4]))
+    samples = screened(edit(doubtful[::4]))
     assert samples.verdict == verdict and codes(samples)[code] == {"fit": "note"}.get(
         verdict, verdict
     )
@@ -189,7 +205,7 @@ def test_only_the_word_fit_clears_a_verdict(doubtful, edit, verdict, code):
     ],
 )
 def test_a_lost_record_is_doubtful_and_flags_still_give_the_disturbance(exported, edit):
-    samples = asfmap.make_samples(edit(exported))
+    samples = screened(edit(exported))
     assert samples.verdict == "doubtful" and codes(samples)["table_record_lost"] == "doubtful"
     assert [round(each.peaks_us["A"], 1) for each in samples.disturbances] == [0.3]
 
@@ -210,11 +226,13 @@ def test_a_later_version_is_refused(exported):
 )
 def test_a_survey_with_another_basis_than_its_table_is_doubtful(exported, write, keys, named):
     write(exported[::4].to_csv(index=False), "s.csv")
-    found = asfmap.check(write(f'tracks = [{{samples = "s.csv"}}]\n{keys}', "survey.toml"))
-    (message,) = (each for each in found["messages"] if each["severity"] == "doubtful")
+    found = screened(write(f'tracks = [{{samples = "s.csv"}}]\n{keys}', "survey.toml"))
+    (message,) = (each.to_json() for each in found.findings if each.severity)
+    assert found.verdict == "doubtful"
     assert message["code"] == "table_basis_differs" and f"of {named} than" in message["message"]
 
 
+@pytest.mark.slow
 def test_new_logs_beside_a_table_share_its_nominal_and_its_uncertain_level(samples, tmp_path):
     sim = Simulation(-40, -120, crane((0.3, -0.2, 0.2)), breeze, 0.008, model="polynomial")
     sim.sail("new", [(-2000, 1500), (0, -900)], start="2021-06-01", interval_s=4)
@@ -227,6 +245,7 @@ def test_new_logs_beside_a_table_share_its_nominal_and_its_uncertain_level(sampl
     assert len(new) and new.clock_sigma.min() >= samples.table.clock_sigma.min().round(6)  # as CSV
 
 
+@pytest.mark.slow
 def test_a_long_outline_with_any_name_is_recorded_in_pages_and_listed_once(tmp_path, write):
     name, outline = '=다리, "north"; 1', shapely.Point(-40, 30).buffer(0.003, quad_segs=500)
     layer = gpd.GeoDataFrame({"name": [name]}, geometry=[outline], crs=4326)
@@ -241,6 +260,7 @@ def test_a_long_outline_with_any_name_is_recorded_in_pages_and_listed_once(tmp_p
         assert found.name == name and found.area.symmetric_difference(outline).area < 1e-9
 
 
+@pytest.mark.slow
 def test_flags_alone_declare_a_disturbance_that_the_samples_do_not_show():
     east, north, track = lines(step_m=100)
     flags = np.where((np.abs(east) < 200) & (np.abs(north) <= 1000), "disturbed", "")
@@ -250,7 +270,8 @@ def test_flags_alone_declare_a_disturbance_that_the_samples_do_not_show():
     assert between_us > 0.1 and away_us < 0.01
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.fits(1)
+@pytest.mark.parametrize("version", sweep([1, 2]))
 def test_a_kept_table_opens_with_its_disturbance_and_its_clock(version):
     """Each is `harbour` as `asfmap samples` printed it, version 1 by release 0.2.0."""
     path = Path(__file__).with_name(f"table-v{version}.csv.gz")

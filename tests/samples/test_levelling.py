@@ -6,6 +6,7 @@ import pytest
 
 from asfmap.samples.pipeline import build_samples
 from asfmap.survey.loading import load_survey
+from tests.fields import sweep
 from tests.simulate import Simulation, lawnmower
 
 TOAS = ["toa_A", "toa_B", "toa_C"]
@@ -26,6 +27,7 @@ def removed(samples, id):
     }
 
 
+@pytest.mark.slow
 def test_crossovers_lie_where_and_when_the_lines_cross(build):
     sim = campaign()
     sim.outings["ties"].toa["toa_A"] += 0.03
@@ -39,7 +41,8 @@ def test_crossovers_lie_where_and_when_the_lines_cross(build):
     assert first.total_seconds() == pytest.approx(100, abs=0.1)
 
 
-@pytest.mark.parametrize("name", ["south", "north", "ties"])
+@pytest.mark.fits(1)
+@pytest.mark.parametrize("name", sweep(["ties", "north"]))
 def test_a_biased_outing_is_levelled_and_named(build, errors_ns, warned, name):
     sim = campaign(noise_us=0.015)
     sim.outings[name].toa[TOAS] += [0.04, -0.06, 0.0]
@@ -49,6 +52,7 @@ def test_a_biased_outing_is_levelled_and_named(build, errors_ns, warned, name):
     assert f"The passes show a bias in {name} (+" in warned()
 
 
+@pytest.mark.slow
 def test_unbiased_outings_are_left_alone(build, warned):
     samples = build(campaign(noise_us=0.05))
     # The station's noise leaves a few ns between outings, which are real errors.
@@ -58,6 +62,7 @@ def test_unbiased_outings_are_left_alone(build, warned):
     assert warned() == ""
 
 
+@pytest.mark.slow
 def test_samples_that_show_no_error_are_not_changed(build):
     sim = campaign(noise_us=0.02, station_m=None)
     levelled = build(sim).table
@@ -65,6 +70,7 @@ def test_samples_that_show_no_error_are_not_changed(build):
     assert levelled.equals(build(sim).table)
 
 
+@pytest.mark.slow
 def test_the_ships_clock_is_taken_off_every_transmitter_alike(build):
     sim = campaign(noise_us=0.005, station_m=None)
     for outing, offset_us in zip(sim.outings.values(), (0.02, -0.01, 0.0), strict=True):
@@ -79,6 +85,7 @@ def test_the_ships_clock_is_taken_off_every_transmitter_alike(build):
     assert 0.006 < samples.account.statistics["clock"]["wander_us"] < 0.02
 
 
+@pytest.mark.slow
 def test_levelling_can_be_turned_off(build, warned):
     sim = campaign(keys={"corrections": {"level_tracks": False}})
     sim.outings["north"].toa["toa_A"] += 0.04
@@ -101,17 +108,20 @@ def grid_of_lines(biases_us):
     return sim, pd.concat(lines)
 
 
+@pytest.mark.slow
 def test_the_unbiased_majority_of_lines_is_the_datum(build):
     _, table = grid_of_lines([0.08] * 7 + [0] * 13)
     assert removed(build(table), "A") == {f"L{index}" for index in range(7)}
 
 
+@pytest.mark.slow
 def test_lines_that_each_have_a_bias(build):
     sim, table = grid_of_lines(np.random.default_rng(3).normal(0, 0.05, 20))
     found = build(table).table
     assert np.std(found.asf_A - sim.truth(found.lat, found.lon)[:, 0]) < 0.007
 
 
+@pytest.mark.slow
 def test_a_berth_and_a_shared_fairway_make_few_crossovers(build):
     sim, parts = Simulation(), []
     for index in range(30):
@@ -123,10 +133,10 @@ def test_a_berth_and_a_shared_fairway_make_few_crossovers(build):
 
 
 @pytest.mark.slow
-def test_incheon_is_left_alone_until_an_outing_has_a_bias(surveys, warned):
+def test_incheon_is_left_alone_until_an_outing_has_a_bias(surveys, samples_of, warned):
     survey = load_survey(surveys / "incheon")
-    shipped = build_samples(survey)
-    assert warned() == ""
+    shipped = samples_of("incheon")
+    assert shipped.findings == ()
     first, second, ties = survey.file.tracks
     tracks = first, second.model_copy(update={"receiver_delay_us": 1.16}), ties
     biased = build_samples(replace(survey, file=survey.file.model_copy(update={"tracks": tracks})))

@@ -9,6 +9,7 @@ from tests.simulate import Simulation, breeze, lawnmower
 LINES = lawnmower(2000, 1000, 500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lat", "lon", "model"),
     [(37, 126, "brunavs"), (-34, -58, "polynomial"), (-17, 180, "brunavs"), (78, 0, "brunavs")],
@@ -59,6 +60,7 @@ def test_declared_delays_and_units_are_honoured(sim, day, screen, errors_ns):
     assert np.abs(errors_ns(sim, screen(sim))).max() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crab_deg", [None, 25.0])
 def test_a_declared_lever_arm_and_latency_cost_under_half_a_ns(build, errors_ns, warned, crab_deg):
     sim = Simulation()
@@ -107,26 +109,26 @@ def test_positions_with_no_quality_are_taken_as_good(sim, day, screen, tmp_path)
     assert (screen(sim).table.flag_A == "").all()
 
 
-def test_samples_within_2_km_of_a_transmitter_are_flagged(build):
+def test_samples_within_2_km_of_a_transmitter_are_flagged(screen):
     sim = Simulation(transmitters=[Simulation().transmitter("N", 0, 2500, 0.0)])
     sim.sail("day", [(0, -1002), (0, 1500)])
-    flags = build(sim).table.flag_N
+    flags = screen(sim).table.flag_N
     assert set(flags[:301]) == {""} and set(flags[301:]) == {"near_transmitter"}
 
 
-def test_a_transmitter_never_heard_stays_in_the_table(sim, day, build, warned):
+def test_a_transmitter_never_heard_stays_in_the_table(sim, day, screen, warned):
     day.toa = day.toa.drop(columns=["toa_B", "snr_B"])
-    table = build(sim).table
+    table = screen(sim).table
     assert set(table.flag_B) == {"not_heard"} and set(table.flag_A) == {""}
     assert "Transmitter B was never heard" in warned()
 
 
-def test_a_copied_log_counts_once_and_a_second_ship_counts_too(sim, day, build, warned):
+def test_a_copied_log_counts_once_and_a_second_ship_counts_too(sim, day, screen, warned):
     sim.outings["copy"] = type(day)(day.toa[1000:], day.fixes, day.truth, {})
     other = sim.sail("other", LINES, start=day.toa.time[0])
-    samples = build(sim)
+    samples = screen(sim)
     assert samples.table.track.value_counts().to_dict() == {"day": 3400, "other": len(other.toa)}
-    assert samples.account.statistics["repeated_epochs"] == 2400
+    assert samples.repeated_epochs == 2400
     assert "2,400 epochs are repeated in the logs" in warned()
 
 

@@ -2,13 +2,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.fields import sweep
 from tests.simulate import Simulation, lawnmower
 
 TOAS = ["toa_A", "toa_B", "toa_C"]
 DELAYS_US = [0, 13000, 41000]
 
 
-@pytest.mark.parametrize("owner", ["day", "station"])
+@pytest.fixture
+def sim():
+    """Five lines in 57 minutes, logged every 5 s."""
+    sim = Simulation()
+    sim.sail("day", lawnmower(3000, 2000, 500), interval_s=5)
+    return sim
+
+
+@pytest.mark.parametrize("owner", sweep(["day", "station"]))
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
@@ -60,8 +69,6 @@ def test_swapped_latitude_and_longitude(refusal):
         ("toa", "-7168D", "time_offset_s = 619315200 in loran_format"),
         ("toa", "9h", 'time_scale = "+09:00" in loran_format'),
         ("toa", "-210min", 'time_scale = "-03:30" in loran_format'),
-        ("toa", "18s", 'time_scale = "GPST" in loran_format'),
-        ("fixes", "18s", 'time_scale = "GPST" in positions_format'),
         ("toa", "40s", "time_offset_s = -40 in loran_format"),
         ("toa", "100s", "time_offset_s = -100 in loran_format"),
         ("toa", "7min", "time_offset_s = -420 in loran_format"),
@@ -73,7 +80,15 @@ def test_a_wrong_clock_is_refused_with_its_offset(sim, day, refusal, log, shift,
     assert remedy in refusal(sim)
 
 
-def test_local_time_is_found_when_the_logs_still_overlap(build, refusal, errors_ns):
+@pytest.mark.slow
+@pytest.mark.parametrize(("log", "table"), [("toa", "loran_format"), ("fixes", "positions_format")])
+def test_gps_time_is_refused_with_the_log_that_has_it(refusal, build, log, table):
+    sim = Simulation()
+    getattr(sim.sail("day", lawnmower(2000, 1000, 500)), log)["time"] += pd.Timedelta("18s")
+    assert f'time_scale = "GPST" in {table}' in refusal(sim, build)
+
+
+def test_local_time_is_found_when_the_logs_still_overlap(screen, refusal, errors_ns):
     sim = Simulation(noise_us=0.02)
     # Two lines take exactly an hour, so an hour's shift still lines up every turn.
     day = sim.sail("day", lawnmower(8500, 3000, 500), interval_s=5)
@@ -82,14 +97,15 @@ def test_local_time_is_found_when_the_logs_still_overlap(build, refusal, errors_
     assert 'time_scale = "+01:00" in loran_format' in message
     assert "from 2021-03-05T00:30:00Z" in message and "from 2021-03-04T23:30:00Z" in message
     day.keys["loran_format"] = {"time_offset_s": -3600}
-    assert errors_ns(sim, build(sim)).std() < 21
+    assert errors_ns(sim, screen(sim)).std() < 21
 
 
-def test_gps_time_is_found_from_the_turns_alone(refusal):
+@pytest.mark.fits(1)
+def test_gps_time_is_found_from_the_turns_alone(refusal, build):
     sim = Simulation(noise_us=0.02)
     day = sim.sail("day", lawnmower(3000, 2000, 1000))
     day.toa = day.toa[100:-300].assign(time=lambda toa: toa.time + pd.Timedelta("18s"))
-    assert "stamped 18 s later than the positions. GPS time" in refusal(sim)
+    assert "stamped 18 s later than the positions. GPS time" in refusal(sim, build)
 
 
 def test_a_clock_minutes_off_is_found_from_one_turn(refusal):
@@ -99,10 +115,11 @@ def test_a_clock_minutes_off_is_found_from_one_turn(refusal):
     assert "time_offset_s = -130 in loran_format" in refusal(sim)
 
 
-def test_gps_time_on_one_straight_line_is_found_from_the_logs_ends(refusal):
+@pytest.mark.slow
+def test_gps_time_on_one_straight_line_is_found_from_the_logs_ends(refusal, build):
     sim = Simulation(noise_us=0.02)
     sim.sail("day", [(0, 0), (6000, 0)]).toa["time"] += pd.Timedelta("18s")
-    assert 'time_scale = "GPST" in loran_format' in refusal(sim)
+    assert 'time_scale = "GPST" in loran_format' in refusal(sim, build)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +137,7 @@ def test_a_wrong_clock_at_the_station(sim, refusal, shift, remedy):
     assert remedy in message and "the tracks from 2021-03-04T23:30:00Z" in message
 
 
-def test_logs_that_only_end_early_are_no_clock_error(sim, day, build, warned):
-    sim.station, day.fixes = sim.station[:500], day.fixes[600:]
-    assert set(build(sim).table.flag_A) == {"", "no_position", "no_correction"}
+def test_logs_that_only_end_early_are_no_clock_error(sim, day, screen, warned):
+    sim.station, day.fixes = sim.station[:500], day.fixes[120:]
+    assert set(screen(sim).table.flag_A) == {"", "no_position", "no_correction"}
     assert "most as no_correction" in warned()

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 
+from tests.fields import sweep
 from tests.simulate import Simulation, lawnmower
 
-LINES = lawnmower(4000, 3000, 500)
+LINES = lawnmower(3000, 2000, 500)
 
 
-@pytest.mark.parametrize("setting_s", [0.0, 2.5, 5.0])
+@pytest.mark.fits(1)
+@pytest.mark.parametrize("setting_s", sweep([0.0, 2.5, 5.0]))
 def test_latency_is_estimated_and_held_against_the_setting(build, warned, setting_s):
     sim = Simulation(noise_us=0.02)
     sim.sail("day", LINES, latency_s=2.5).keys["latency_s"] = setting_s
@@ -16,6 +18,7 @@ def test_latency_is_estimated_and_held_against_the_setting(build, warned, settin
     assert ("opposite directions in day show a latency of 2." in warned()) == (setting_s != 2.5)
 
 
+@pytest.mark.slow
 def test_lines_logged_one_by_one_share_an_estimate(build):
     sim = Simulation(noise_us=0.01)
     for index, line in enumerate(LINES.reshape(-1, 2, 2)):
@@ -25,6 +28,7 @@ def test_lines_logged_one_by_one_share_an_estimate(build):
     )
 
 
+@pytest.mark.slow
 def test_one_straight_line_gives_no_estimate(build, warned):
     sim = Simulation(noise_us=0.02)
     sim.sail("day", [(-9000, 0), (9000, 0)], latency_s=2.5)
@@ -32,7 +36,8 @@ def test_one_straight_line_gives_no_estimate(build, warned):
     assert warned() == ""
 
 
-def test_heading_error_is_reported_and_removed_on_request(build, errors_ns, warned):
+@pytest.fixture
+def loop_antenna():
     def antenna_us(angle, k):
         return (k == 0) * (0.02 * np.sin(angle) + 0.04 * np.cos(2 * (angle - np.radians(30))))
 
@@ -40,7 +45,12 @@ def test_heading_error_is_reported_and_removed_on_request(build, errors_ns, warn
     sim.sail("lines", LINES, extra_us=antenna_us, interval_s=2)
     slanted = lawnmower(3000, 2000, 1000) @ np.array([[1, 1], [-1, 1]]) / np.sqrt(2)
     sim.sail("ties", slanted, extra_us=antenna_us, interval_s=2)
-    found = build(sim).account.statistics["heading_error"]
+    return sim
+
+
+@pytest.mark.slow
+def test_heading_error_is_reported(loop_antenna, build, warned):
+    found = build(loop_antenna).account.statistics["heading_error"]
     assert [found["A"]["first_us"], found["A"]["second_us"]] == pytest.approx(
         [0.02, 0.04], abs=2e-3
     )
@@ -49,7 +59,10 @@ def test_heading_error_is_reported_and_removed_on_request(build, errors_ns, warn
     assert not found["B"]["significant"] and not found["A"]["removed"]
     assert "ASF of A depends on the ship's heading" in warned() and "ASF of B" not in warned()
 
-    sim.keys["corrections"] = {"remove_heading_error": True}
-    samples = build(sim)
+
+@pytest.mark.fits(1)
+def test_heading_error_is_removed_on_request(loop_antenna, build, errors_ns):
+    loop_antenna.keys["corrections"] = {"remove_heading_error": True}
+    samples = build(loop_antenna)
     assert samples.account.statistics["heading_error"]["A"]["removed"]
-    assert np.sqrt(np.mean(errors_ns(sim, samples) ** 2)) < 5.5
+    assert np.sqrt(np.mean(errors_ns(loop_antenna, samples) ** 2)) < 5.5

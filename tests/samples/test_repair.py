@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from asfmap.findings import Code, Severity, collect_findings
+from asfmap.findings import Code, Severity
 from asfmap.samples.arithmetic import jumps
+from tests.fields import sweep
 from tests.simulate import Simulation, lawnmower
 
 TOAS = ["toa_A", "toa_B", "toa_C"]
@@ -48,13 +49,13 @@ def test_a_step_is_found_with_its_size(size_us):
     }
 
 
-def test_a_wrong_point_among_scattered_ones_is_flagged_and_a_hill_is_kept(build):
+def test_a_wrong_point_among_scattered_ones_is_flagged_and_a_hill_is_kept(screen):
     random, sim = np.random.default_rng(0), Simulation()
     east_m, north_m = random.uniform(-10_000, 10_000, (2, 400))
     lat, lon = sim.place(east_m, north_m)
     asf_us = 1 + 0.4 * np.exp(-(east_m**2 + north_m**2) / 4000**2) + random.normal(0, 0.01, 400)
     asf_us[[7, 300]] += [0.8, -0.5]
-    table = build(pd.DataFrame({"lat": lat, "lon": lon, "asf_A": asf_us})).table
+    table = screen(pd.DataFrame({"lat": lat, "lon": lon, "asf_A": asf_us})).table
     assert sorted(table.lat[table.flag_A == "spike"]) == pytest.approx(sorted(lat[[7, 300]]))
     assert (table.flag_A != "").sum() == 2
 
@@ -67,27 +68,20 @@ def crossed():
     return sim
 
 
-@pytest.fixture
-def judged(build):
-    """A simulation's samples, and its findings by their codes."""
-
-    def judged(sim):
-        with collect_findings() as findings:
-            samples = build(sim)
-        return samples, {each.code: each for each in findings}
-
-    return judged
+def by_code(samples):
+    return {each.code: each for each in samples.findings}
 
 
 def stamp(outing, row):
     return f"{outing.toa.time[row]:%Y-%m-%dT%H:%M:%S}Z"
 
 
-@pytest.mark.parametrize("columns", [["toa_B"], TOAS])
-def test_a_step_splits_its_track_and_is_levelled_away(crossed, judged, errors_ns, columns):
+@pytest.mark.fits(1)
+@pytest.mark.parametrize("columns", sweep([["toa_B"], TOAS]))
+def test_a_step_splits_its_track_and_is_levelled_away(crossed, build, errors_ns, columns):
     day = crossed.outings["lines"]
     day.toa.loc[500:, columns] += 0.4
-    samples, found = judged(crossed)
+    found = by_code(samples := build(crossed))
     assert list(samples.table.track.unique()) == ["lines", "lines #2", "ties"]
     assert np.sqrt(np.mean(errors_ns(crossed, samples) ** 2)) < 13
     assert [*found] == [Code.LEVEL_STEPS] and found[Code.LEVEL_STEPS].severity == Severity.NOTE
@@ -100,47 +94,49 @@ def test_a_step_splits_its_track_and_is_levelled_away(crossed, judged, errors_ns
 
 
 @pytest.mark.parametrize(("size_us", "severity"), [(0.15, "DOUBTFUL"), (0.4, "UNFIT")])
-def test_a_step_that_may_not_be_levelled_counts_against_the_map(crossed, judged, size_us, severity):
+def test_a_step_that_may_not_be_levelled_counts_against_the_map(crossed, screen, size_us, severity):
     crossed.outings["lines"].toa.loc[500:, "toa_B"] += size_us
     crossed.keys["corrections"] = {"level_tracks": False}
-    assert judged(crossed)[1][Code.LEVEL_STEPS].severity == Severity[severity]
+    assert by_code(screen(crossed))[Code.LEVEL_STEPS].severity == Severity[severity]
 
 
-def test_with_no_other_outing_the_side_before_a_step_is_trusted_and_doubted(judged, errors_ns):
+@pytest.mark.slow
+def test_with_no_other_outing_the_side_before_a_step_is_trusted_and_doubted(build, errors_ns):
     sim = Simulation(noise_us=0.012)
     sim.sail("day", lawnmower(3000, 1500, 500), interval_s=2).toa.loc[400:, "toa_A"] += 0.3
-    samples, found = judged(sim)
+    found = by_code(samples := build(sim))
     assert found[Code.LEVEL_STEPS].severity == Severity.DOUBTFUL
     assert np.sqrt(np.mean(errors_ns(sim, samples) ** 2)) < 13
 
 
-def test_a_cliff_that_no_ground_can_make_is_doubted(judged):
+def test_a_cliff_that_no_ground_can_make_is_doubted(screen):
     sim = Simulation(asf=lambda east, north, k: 1 + 0.3 * (east > 0), station_m=(0, 9000))
     sim.sail("day", lawnmower(3010, 1000, 500), interval_s=2)
-    finding = judged(sim)[1][Code.LEVEL_STEPS]
+    finding = by_code(screen(sim))[Code.LEVEL_STEPS]
     assert finding.severity == Severity.DOUBTFUL and "by -300 ns" in finding.message
 
 
-def test_lost_lock_is_flagged_counted_and_placed_for_its_own_signal(crossed, judged, errors_ns):
+def test_lost_lock_is_flagged_counted_and_placed_for_its_own_signal(crossed, screen, errors_ns):
     day = crossed.outings["lines"]
     day.toa.loc[400:434, "toa_C"] += np.linspace(0, 0.9, 35)
-    samples, found = judged(crossed)
-    flags = samples.account.statistics["flags"]
+    found = by_code(samples := screen(crossed))
+    flags = samples.flags
     assert 33 <= flags["C"]["bad_stretch"] <= 45 and [*flags["A"]] == ["kept"]
     assert np.abs(errors_ns(crossed, samples)).max() < 60
     (place,) = found.pop(Code.BAD_STRETCHES).places
     assert (place.transmitter, place.end, found) == ("C", stamp(day, 434), {})
 
 
-def test_wrong_positions_cost_every_signal_its_stretch(crossed, judged):
+def test_wrong_positions_cost_every_signal_its_stretch(crossed, screen):
     crossed.outings["lines"].fixes.loc[400:459, "lat"] += 0.00036
-    flags = judged(crossed)[0].table.filter(like="flag_")[400:460]
+    flags = screen(crossed).table.filter(like="flag_")[400:460]
     assert (flags != "").all(axis=None)
 
 
-def test_warm_up_is_removed(crossed, judged, errors_ns):
+@pytest.mark.fits(1)
+def test_warm_up_is_removed(crossed, build, errors_ns):
     for outing in crossed.outings.values():
         outing.toa[TOAS] += 0.15 * np.exp(-2 * np.arange(len(outing.toa)) / 600)[:, None]
-    samples, found = judged(crossed)
+    found = by_code(samples := build(crossed))
     assert abs(errors_ns(crossed, samples).mean()) < 5
     assert [each.track for each in found[Code.WARM_UP].places] == ["lines", "ties"]

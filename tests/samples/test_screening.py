@@ -15,7 +15,7 @@ def noisy():
     ("first", "last", "slip_us"),
     [(1000, 1300, 10), (0, 400, -10), (0, 2900, 20), (300, 3399, -10), (0, 3399, 10)],
 )
-@pytest.mark.parametrize("station_m", [(3000, 9000), None])
+@pytest.mark.parametrize("station_m", [None, pytest.param((3000, 9000), marks=pytest.mark.slow)])
 def test_slips_are_repaired_and_counted(screen, errors_ns, first, last, slip_us, station_m):
     sim = Simulation(noise_us=0.015, station_m=station_m)
     sim.sail("day", lawnmower(3000, 2000, 500)).toa.loc[first:last, "toa_B"] += slip_us
@@ -67,17 +67,15 @@ def test_interference_is_found_with_or_without_snr(screen, errors_ns):
     assert np.abs(errors_ns(sim, samples)).max() < 80
 
 
-def test_a_set_snr_limit_rules_and_a_large_loss_is_explained(sim, day, build, warned):
+def test_a_set_snr_limit_rules_and_a_large_loss_is_explained(sim, day, screen, warned):
     day.toa.loc[:1699, "snr_A"] = 17.0
-    assert set(build(sim).table.flag_A) == {""}
+    assert set(screen(sim).table.flag_A) == {""}
     sim.keys["screening"] = {"min_snr_db": 18}
-    assert build(sim).account.statistics["flags_by_track"]["day"]["A"] == {
-        "kept": 1700,
-        "low_snr": 1700,
-    }
+    assert screen(sim).flags_by_track["day"]["A"] == {"kept": 1700, "low_snr": 1700}
     assert "50% of the samples of A in day are left out, most as low_snr" in warned()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interval_s", [1, 20])
 @pytest.mark.parametrize(
     "asf",

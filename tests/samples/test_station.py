@@ -46,6 +46,7 @@ def test_an_outage_at_the_station_is_flagged_and_not_bridged(sim, screen):
     assert set(table.flag_B) == {""}
 
 
+@pytest.mark.slow
 def test_the_nominal_is_given_or_from_long_logs_or_from_the_survey(sim, day, build, tmp_path):
     true_us = sim.truth(*sim.place(*sim.station_m))[0]
     sim.station[TOAS] += 0.1
@@ -65,6 +66,7 @@ def test_the_nominal_is_given_or_from_long_logs_or_from_the_survey(sim, day, bui
     assert np.allclose(samples.account.temporal[["temporal_B", "correction_B"]], 0.1, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_long_log_is_not_held_in_memory(sim, screen, tmp_path):
     sim.station_keys["nominal_asf_us"] = None
     basis = screen(sim).basis
@@ -81,6 +83,7 @@ def test_a_long_log_is_not_held_in_memory(sim, screen, tmp_path):
     assert len(station.nominal_us) == 3
 
 
+@pytest.mark.slow
 def test_with_no_station_the_map_holds_the_weather(build, errors_ns, warned):
     sim = Simulation(station_m=None, weather=lambda time_s, k: 0.07)
     sim.sail("day", [(0, 0), (2000, 0)])
@@ -98,6 +101,7 @@ def test_an_unlikely_nominal_is_questioned_or_refused(sim, screen, refusal, warn
     assert "nominal_asf_us of A is 1030" in refusal(sim)
 
 
+@pytest.mark.slow
 def test_crossovers_betray_a_station_that_logs_all_day_in_local_time(build, warned):
     sim = Simulation(weather=breeze)
     sim.sail("lines", lawnmower(3000, 2000, 500))

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asfmap import InputError, read_samples
+from asfmap import InputError
 from asfmap.samples.arithmetic import screening
+from tests.samples.screened import screened
 from tests.simulate import write_table
 
 
@@ -21,13 +22,23 @@ def scatter(count, asf_us):
     [lambda y, x: 0 * y, lambda y, x: 50 + y, lambda y, x: 100 * x],
     ids=["zero", "latitude", "two-cycles"],
 )
-def test_scattered_points_pass_through(build, warned, count, asf_us):
+def test_scattered_points_pass_through(screen, warned, count, asf_us):
     table = scatter(count, asf_us)
-    samples = build(table)
+    samples = screen(table)
     assert np.allclose(samples.table.asf_X, table.asf_X) and set(samples.table.flag_X) == {""}
     assert np.allclose(samples.table.lon, table.lon - 360)
-    assert samples.basis.reference is None and samples.account.temporal.empty
+    assert samples.basis.reference is None
     assert warned() == ""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [1, 2, 5, 3000])
+def test_scattered_points_are_not_levelled(build, warned, count):
+    table = scatter(count, lambda y, x: 50 + y)
+    table["asf_Y"] = 200 * (table.lon - 359.9)
+    samples = build(table)
+    assert np.allclose(samples.table.filter(like="asf_"), table.filter(like="asf_"))
+    assert samples.account.temporal.empty and warned() == ""
 
 
 def test_tracks_are_grouped_and_put_in_sailing_order(day, screen):
@@ -67,14 +78,14 @@ def test_a_table_beside_logs_gets_no_correction_and_must_lie_near(sim, day, tmp_
     old = sim.sail("old", [(0, 2000), (1000, 2000)])
     old.keys = {"loran": None, "positions": None, "samples": "table.csv"}
     write_table(old.truth, tmp_path / "table.csv")
-    table = read_samples(sim.write(tmp_path))
+    table = screened(sim.write(tmp_path)).table
     assert np.allclose(table.asf_A, sim.truth(table.lat, table.lon)[:, 0], atol=1e-4)
     write_table(old.truth.assign(lon=-old.truth.lon), tmp_path / "table.csv")
     with pytest.raises(InputError, match="km from the nearest transmitter"):
-        read_samples(tmp_path)
+        screened(tmp_path)
     old.keys["latency_s"] = 2
     with pytest.raises(InputError, match="its track cannot have latency_s"):
-        read_samples(sim.write(tmp_path))
+        screened(sim.write(tmp_path))
 
 
 @given(st.lists(st.floats(-1e3, 1e3) | st.just(np.nan), max_size=60), st.floats(0, 1e4))

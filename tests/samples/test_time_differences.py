@@ -6,6 +6,7 @@ import pytest
 import asfmap
 from tests.fairways import TOAS
 from tests.fleets import as_differences
+from tests.samples.screened import screened
 from tests.simulate import Simulation, write_table
 
 
@@ -23,7 +24,7 @@ def samples_of(tmp_path):
     def samples_of(spoil, **format):
         sim.keys["tracks"] = [{"loran": "readings.csv", "loran_format": format}]
         write_table(spoil(table), sim.write(tmp_path) / "readings.csv")
-        return asfmap.make_samples(tmp_path)
+        return screened(tmp_path)
 
     return samples_of
 
@@ -49,6 +50,6 @@ def test_the_cause_is_named(samples_of, spoil, cause):
 
 
 def test_the_remedy_for_a_unit_works(samples_of):
-    mended = samples_of(changed(lambda td: td * 1000), toa_unit="ns").measurements
-    right = samples_of(lambda table: table).measurements
+    mended = samples_of(changed(lambda td: td * 1000), toa_unit="ns").table
+    right = samples_of(lambda table: table).table
     assert mended.asf_B.to_numpy() == pytest.approx(right.asf_B.to_numpy(), abs=1e-4)

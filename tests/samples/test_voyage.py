@@ -8,8 +8,17 @@ from asfmap import InputError
 from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.samples.voyages import build_voyages
 from asfmap.survey.toml_file import read_survey_file
+from tests.simulate import Simulation, lawnmower
 
 TOAS = ["toa_A", "toa_B", "toa_C"]
+
+
+@pytest.fixture
+def sim():
+    """Three short lines, in 13 minutes."""
+    sim = Simulation()
+    sim.sail("day", lawnmower(1000, 1000, 500))
+    return sim
 
 
 @pytest.fixture
@@ -42,9 +51,9 @@ def test_travel_times_are_raw_and_positions_only_good_ones(day, sail, warned):
 def test_the_correction_is_the_past_mean_renewed_each_minute(sim, sail):
     ramp_us = sim.station.index.to_numpy() * 1e-4
     sim.station["toa_A"] += ramp_us
-    sim.station.loc[300:700, "toa_A"] += 10
+    sim.station.loc[200:300, "toa_A"] += 10
     table = sail().table
-    for row in (0, 59, 60, 1234, 3399):
+    for row in (0, 59, 60, 434, 799):
         mark = table.time[row].floor("min")
         past = sim.station.time.between(mark - pd.Timedelta("10min"), mark, inclusive="left")
         assert table.correction_A[row] == pytest.approx(ramp_us[past].mean(), abs=1e-8)
@@ -54,16 +63,16 @@ def test_the_future_cannot_change_the_correction(sim, sail):
     sim.station[TOAS] += sim.random.normal(0, 0.02, (len(sim.station), 3))
     sim.station["snr_A"] = np.where(sim.station.index % 7, 12.0, 4.0)
     before = sail().table
-    sim.station.loc[400:, TOAS] += 3.0
-    sim.station.loc[400:, "snr_A"] = 40.0
-    until = before.time <= sim.station.time[400]
+    sim.station.loc[260:, TOAS] += 3.0
+    sim.station.loc[260:, "snr_A"] = 40.0
+    until = before.time <= sim.station.time[260]
     pd.testing.assert_frame_equal(sail().table[until], before[until])
 
 
 def test_a_correction_expires_ten_minutes_after_its_last_measurement(sim, sail):
-    sim.station = sim.station[:400]
+    sim.station = sim.station[:200]
     table = sail().table
-    fresh = table.time <= sim.station.time[399] + pd.Timedelta("10min")
+    fresh = table.time <= sim.station.time[199] + pd.Timedelta("10min")
     assert (table.correction_C.notna() == fresh).all() and not fresh.all()
 
 
