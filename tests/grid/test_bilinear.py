@@ -4,38 +4,41 @@ from scipy.interpolate import RegularGridInterpolator
 
 import asfmap
 from asfmap.grid.bilinear.banded import BandedCholesky
-from tests.fields import errors_ns, lines, map_of, rms, scatter, table, waves
+from tests.fields import errors_ns, lines, rms, scatter, table, waves
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", ["500m", "2km"])
-def test_recovers_a_known_grid(tmp_path, spacing):
+def test_recovers_a_known_grid(map_of, spacing):
     # Each line holds many samples a cell, and the rough nodes must not be taken for spikes.
     samples = table(*lines(7900, 5900, 118, 20), noise_us=0)
     options = {"method": "bilinear", "spacing": spacing, "margin": 0}
-    nodes = map_of(samples, tmp_path, **options)
+    nodes = map_of(samples, **options)
     known = np.random.default_rng(0).normal(1.5, 0.03, nodes.asf.shape[1:])
     surface = RegularGridInterpolator((nodes.lat.values, nodes.lon.values), known)
     samples["asf_A"] = surface(samples[["lat", "lon"]])
-    found = map_of(samples, tmp_path, **options)
+    found = map_of(samples, **options)
     np.testing.assert_allclose(found.lat, nodes.lat)
     assert rms(asfmap.lookup(found, samples).asf_A - samples.asf_A) < 0.001
     assert rms((found.asf.values[0] - known)[1:-1, 1:-1]) < 0.001  # the outer nodes see few samples
 
 
-def test_the_penalty_follows_the_noise(tmp_path):
+@pytest.mark.slow
+def test_the_penalty_follows_the_noise(map_of):
     errors = {}
     for noise_us in (0.001, 0.05):
-        dataset = map_of(table(*lines(), noise_us=noise_us), tmp_path, method="bilinear")
+        dataset = map_of(table(*lines(), noise_us=noise_us), method="bilinear")
         errors[noise_us] = rms(errors_ns(dataset, *scatter(8000, 6000))[0])
     # A mean of one cell's 20 samples would be off by 11 ns.
     assert errors[0.001] < 1.5 and errors[0.05] < 7.5
 
 
-def test_a_tall_survey_and_a_wide_one_agree(tmp_path):
+@pytest.mark.slow
+def test_a_tall_survey_and_a_wide_one_agree(map_of):
     east, north, track = lines(12_000, 3000)
-    wide = map_of(table(east, north, track), tmp_path, method="bilinear")
+    wide = map_of(table(east, north, track), method="bilinear")
     tall = table(north, east, track).assign(asf_A=table(east, north).asf_A)
-    tall = map_of(tall, tmp_path, method="bilinear")
+    tall = map_of(tall, method="bilinear")
     points = scatter(12_000, 3000)
     turned = errors_ns(tall, *points[::-1], lambda e, n: waves(n, e))[0]
     assert rms(errors_ns(wide, *points)[0] - turned) < 1

@@ -7,12 +7,7 @@ import pytest
 import verde
 
 import asfmap
-from tests.fields import errors_ns, lines, rms, scatter, table
-
-
-@pytest.fixture(scope="module")
-def samples():
-    return asfmap.make_samples(table(*lines(step_m=50)))
+from tests.fields import errors_ns, lines, rms, scatter, sweep, table
 
 
 class Mean:
@@ -28,6 +23,7 @@ class Mean:
         return np.full(len(coordinates[0]), self.mean_us + self.shift_us)
 
 
+@pytest.mark.slow
 def test_verdes_spline_gets_all_outputs_and_stays_unfitted(samples, tmp_path):
     spline = verde.Spline(damping=1e-8)
     dataset = asfmap.make_map(samples, method=spline, out=tmp_path / "own")
@@ -44,7 +40,8 @@ def test_verdes_spline_gets_all_outputs_and_stays_unfitted(samples, tmp_path):
     assert rms(error_ns) < 3.5 and np.mean(np.abs(error_ns) < 1.96 * sigma_ns) > 0.9
 
 
-@pytest.mark.parametrize("spacing", ["500m", "2km"])
+@pytest.mark.fits(2)
+@pytest.mark.parametrize("spacing", sweep(["2km", "500m"]))
 def test_sigma_covers_a_wrong_gridder(samples, spacing):
     dataset = asfmap.make_map(samples, method=Mean(0.3), drift="constant", spacing=spacing)
     error_ns, sigma_ns = errors_ns(dataset, *scatter(8000, 6000))
@@ -53,6 +50,7 @@ def test_sigma_covers_a_wrong_gridder(samples, spacing):
     assert dataset.attrs["verdict"] == "unfit" and dataset.held_out_rms.item() > 0.29
 
 
+@pytest.mark.slow
 def test_each_line_is_predicted_without_its_own_samples():
     east, north, _ = lines(step_m=100)
     stripes = table(east, north, field=lambda e, n: 1 + 0.02 * (-1.0) ** (n // 1000), noise_us=0)
@@ -60,12 +58,14 @@ def test_each_line_is_predicted_without_its_own_samples():
     assert dataset.held_out_rms.item() == pytest.approx(0.04, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_drift_is_taken_off_and_put_back():
     plane = table(*lines(step_m=100), field=lambda e, n: 1 + 1e-5 * e, noise_us=0.001)
     dataset = asfmap.make_map(plane, method=Mean())
     assert rms(errors_ns(dataset, *scatter(11_000, 9000), lambda e, n: 1 + 1e-5 * e)[0]) < 1
 
 
+@pytest.mark.slow
 def test_where_a_gridder_gives_no_value_the_nodes_are_absent(samples, tmp_path):
     asfmap.make_map(samples, method=verde.Linear(), out=tmp_path, report=False)
     error_ns, _ = errors_ns(tmp_path / "map.asfm", np.array([0, 5500.0]), np.zeros(2))
@@ -83,8 +83,12 @@ class Short(Mean):
         ({"method": verde.Spline}, r"Give an object of it: Spline\(\)"),
         ({"method": np.mean}, "or an object with fit and predict"),
         ({"method": None}, "cannot be of type NoneType"),
-        ({"method": Short()}, "Short failed on .* one value for each point"),
-        ({"method": Mean(np.nan)}, "gave no value at any node"),
+        pytest.param(
+            {"method": Short()},
+            "Short failed on .* one value for each point",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param({"method": Mean(np.nan)}, "gave no value at any node", marks=pytest.mark.slow),
         ({"method": Mean(), "variogram": "gaussian"}, "does not use --variogram"),
     ],
 )

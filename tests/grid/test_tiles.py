@@ -16,6 +16,7 @@ def rough(east_m, north_m):
     return 2 + np.cos(np.c_[east_m, north_m] @ wavenumbers + random.uniform(0, 7, 90)) @ sizes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["kriging", "bilinear"])
 def test_tiles_agree_with_the_whole_solve(method):
     samples = table(*lines(36_000, 30_000, 1200, 20), field=rough, noise_us=0.015)
