@@ -193,11 +193,11 @@ def _(sim):
         )
 
 
-def map_of(sim, folder, name=None):
-    """The map of a simulation, with one damage done to it."""
-    after = DAMAGES[name](sim) if name else None
+def map_of(sim, folder, *names):
+    """The map of a simulation, with some damages done to it."""
+    afters = [DAMAGES[name](sim) for name in names]
     sim.write(folder)
-    if after:
+    for after in filter(None, afters):
         after(folder)
     return asfmap.make_map(folder, drift="linear", margin="500m")
 

@@ -1,12 +1,12 @@
 """Each damage has one right outcome. `pytest -s` prints the table."""
 
 import copy
+from itertools import chain
 
 import pytest
 
 import asfmap
 from tests.damage import DAMAGES, campaign, cost_ns, map_of
-from tests.fields import sweep
 
 # With words of the message, which name the cause or the remedy.
 REFUSED = {
@@ -58,41 +58,26 @@ DOUBTFUL = {
     "keys: station's log left out": "no_station",
     "positions: on the Tokyo datum, not stated": "station_off_survey",
 }
-# These are repaired, or do no harm.
+# These are repaired, or do no harm. Those in one row are done together, and none hides another.
 FIT = [
-    "ship: fill value 0",
-    "ship: fill value 99999.9",
-    "ship: frozen TOAs",
-    "ship: cycle slip",
-    "ship: jump of half a cycle",
-    "ship: spikes",
-    "ship: interference",
-    "ship: step of 150 ns for a while",
-    "station: fill value 0",
-    "station: fill value 99999.9",
-    "station: frozen TOAs",
-    "station: cycle slip",
-    "station: jump of half a cycle",
-    "station: spikes",
-    "station: interference",
-    "ship: one outing 40 ns late",
-    "ship: one signal of one outing 200 ns late",
-    "ship: a date that is a day stale",
-    "ship: log cut short",
-    "ship: torn lines",
-    "ship: log given twice",
-    "ship: heading error of 40 ns",
-    "positions: one wild fix",
-    "positions: 2 km off for a while",
-    "positions: 40 m off for a while",
-    "positions: frozen",
-    "positions: no RTK for a while",
-    "positions: base station 20 m off",
-    "positions: a cold start's date",
-    "positions: bad checksums",
-    "positions: in radians",
-    "positions: in local time, and saying so",
-    "keys: wrong GRI",
+    ("ship: fill value 0", "station: fill value 99999.9", "positions: in radians"),
+    ("ship: frozen TOAs", "station: cycle slip", "positions: bad checksums"),
+    ("ship: cycle slip", "station: interference", "ship: log given twice"),
+    ("ship: jump of half a cycle", "station: spikes", "positions: a cold start's date"),
+    ("ship: interference", "station: fill value 0", "keys: wrong GRI"),
+    ("ship: step of 150 ns for a while", "ship: torn lines"),
+    (
+        "ship: a date that is a day stale",
+        "station: frozen TOAs",
+        "positions: in local time, and saying so",
+    ),
+    ("positions: 2 km off for a while", "ship: one outing 40 ns late"),
+    ("positions: 40 m off for a while", "ship: log cut short"),
+    ("positions: frozen", "ship: one signal of one outing 200 ns late"),
+    ("positions: no RTK for a while", "ship: spikes", "station: jump of half a cycle"),
+    ("positions: one wild fix", "ship: fill value 99999.9"),
+    ("ship: heading error of 40 ns",),
+    ("positions: base station 20 m off",),
 ]
 
 
@@ -106,28 +91,45 @@ def clean(sim, once):
     return once("undamaged", lambda folder: map_of(sim, folder))
 
 
-def test_every_damage_has_one_outcome_and_the_clean_survey_is_fit(clean):
-    assert sorted([*REFUSED, *UNFIT, *DOUBTFUL, *FIT]) == sorted(DAMAGES)
+def test_every_damage_has_one_outcome():
+    assert sorted([*REFUSED, *UNFIT, *DOUBTFUL, *chain(*FIT)]) == sorted(DAMAGES)
+
+
+@pytest.mark.slow
+def test_the_clean_survey_is_fit(clean):
     assert clean.attrs["verdict"] == "fit"
 
 
-@pytest.mark.parametrize("name", sweep(list(REFUSED), quick=3))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", REFUSED)
 def test_a_damage_is_refused_with_its_cause(sim, tmp_path, name):
+    alone = copy.deepcopy(sim)
+    del alone.outings["south"], alone.outings["ties"]  # they would be fitted before the refusal
     with pytest.raises(asfmap.InputError) as refusal:
-        map_of(copy.deepcopy(sim), tmp_path, name)
+        map_of(alone, tmp_path, name)
     print(f"\n| {name} | refused | | {REFUSED[name]} |")
     assert REFUSED[name] in str(refusal.value) and "\n" not in str(refusal.value)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", [*UNFIT, *DOUBTFUL, *FIT])
-def test_a_damaged_survey_gets_its_verdict(sim, clean, tmp_path, name):
-    dataset = map_of(damaged := copy.deepcopy(sim), tmp_path, name)
+def outcome(sim, clean, folder, *names):
+    """The verdict, its codes and the cost in ns, which are printed too."""
+    dataset = map_of(damaged := copy.deepcopy(sim), folder, *names)
     cost, verdict = cost_ns(damaged, dataset, clean), dataset.attrs["verdict"]
     codes = list(dict.fromkeys(dataset.attrs["verdict_codes"].split()))
-    print(f"\n| {name} | {verdict} | {cost:.1f} | {', '.join(codes)} |")
-    if name in FIT:
-        assert verdict == "fit" and cost < 1
-    else:
-        assert verdict == ("unfit" if name in UNFIT else "doubtful")
-        assert (UNFIT | DOUBTFUL)[name] in codes
+    print(f"\n| {'; '.join(names)} | {verdict} | {cost:.1f} | {', '.join(codes)} |")
+    return verdict, codes, cost
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [*UNFIT, *DOUBTFUL])
+def test_a_damaged_survey_gets_its_verdict(sim, clean, tmp_path, name):
+    verdict, codes, _ = outcome(sim, clean, tmp_path, name)
+    assert verdict == ("unfit" if name in UNFIT else "doubtful")
+    assert (UNFIT | DOUBTFUL)[name] in codes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("names", FIT, ids="; ".join)
+def test_a_repaired_survey_is_fit_and_as_good_as_the_clean_one(sim, clean, tmp_path, names):
+    verdict, _, cost = outcome(sim, clean, tmp_path, *names)
+    assert verdict == "fit" and cost < 1
