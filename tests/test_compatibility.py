@@ -35,6 +35,7 @@ def has(found, names):
     return set(names.split()) <= set(found)
 
 
+@pytest.mark.slow
 def test_the_functions(folder):
     assert asfmap.init(folder="new").name == "survey.toml"
     assert has(checked := asfmap.check(survey="."), "ok problems warnings logs overlap findings")

@@ -22,6 +22,7 @@ import xarray as xr
 from rasterio.transform import from_bounds
 
 import asfmap
+from tests.budget import shared_fits
 from tests.simulate import Simulation, hills, lawnmower
 
 STORED = Path(__file__).with_name("stored-0.2.0")
@@ -95,9 +96,18 @@ def keys_of(value, path=""):
     return {path, f"{path}: {kind}"} if kind else {path}
 
 
+shared_fits("program-0.2.0", 5)
+
+
+def run_program(once):
+    """The program's folder and its results."""
+    return once("program-0.2.0", lambda folder: (folder, results(folder)))
+
+
 @pytest.fixture(scope="module")
 def made(once):
-    return once("program-0.2.0", lambda folder: (folder, json.loads(json.dumps(results(folder)))))
+    folder, found = run_program(once)
+    return folder, json.loads(json.dumps(found))
 
 
 @pytest.fixture
@@ -131,6 +141,7 @@ def test_every_key_of_a_result(made, name):
     assert set(KEYS[name]) - keys_of(made[1][name]) == set()
 
 
+@pytest.mark.slow
 def test_the_functions(made, port):
     found = made[1]
     assert found["summary"]["service"]["accuracy_m"] == 15
@@ -198,6 +209,7 @@ def test_the_stored_map_opens_whole(stored):
     assert all(facts[key] == summary[key] for key in ("name", "map_id", "issue", "date", "verdict"))
 
 
+@pytest.mark.slow
 def test_the_stored_files_go_through_the_commands(made, stored, command):
     command("export map --out again.asfm")
     xr.testing.assert_equal(asfmap.open_map("again.asfm"), asfmap.open_map("map/map.asfm"))
@@ -208,6 +220,7 @@ def test_the_stored_files_go_through_the_commands(made, stored, command):
     assert [each["map_id"] for each in rebundled["maps"]] == [1, 3]
 
 
+@pytest.mark.slow
 def test_the_stored_survey_gives_its_map_again(stored, command):
     samples = asfmap.read_samples(".")
     was = pd.read_csv("samples.csv.gz")

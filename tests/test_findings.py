@@ -16,6 +16,7 @@ from asfmap.physics.coast import Box
 from asfmap.samples.arithmetic.stretches import reduce_tracks
 from asfmap.samples.joint import series
 from asfmap.survey.coastline import Coastline
+from tests.samples.screened import screened
 from tests.simulate import Simulation, lawnmower
 
 NO_DELAY = "no receiver_delay_us for B"
@@ -28,6 +29,7 @@ def survey(folder, delays=("A", "C"), **keys):
     return sim.write(folder)
 
 
+@pytest.mark.fits(2)
 def test_a_delay_that_is_left_out_is_named_in_the_summary_and_the_report(tmp_path, run):
     folder, out = survey(tmp_path / "s"), tmp_path / "out"
     assert run("map", folder, "--out", out).err.count("warning: " + str(folder)) == 1
@@ -43,6 +45,7 @@ def test_a_delay_that_is_left_out_is_named_in_the_summary_and_the_report(tmp_pat
     assert NO_DELAY in json.loads(assessed.out)["warnings"][0]
 
 
+@pytest.mark.slow
 def test_every_command_opens_the_ground_files(tmp_path, run):
     folder = survey(tmp_path, "ABC", ground={"land": "land.geojson"})
     (folder / "land.geojson").write_text("no GIS file")
@@ -54,6 +57,7 @@ def test_every_command_opens_the_ground_files(tmp_path, run):
     assert len(checked["logs"]) == 3  # it went on after the problem
 
 
+@pytest.mark.slow
 def test_runs_in_threads_keep_their_own_findings(tmp_path, request):
     folders = [survey(tmp_path / "one", "AC"), survey(tmp_path / "two", "AB")]
     together, logger = threading.Barrier(2, timeout=60), logging.getLogger("asfmap.findings")
@@ -72,6 +76,7 @@ def test_runs_in_threads_keep_their_own_findings(tmp_path, request):
         assert [str(folder) in warning for warning in result["warnings"]] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_silenced_log_loses_no_finding(tmp_path):
     logging.disable(logging.CRITICAL)
     try:
@@ -85,9 +90,10 @@ def test_the_words_for_a_format_do_not_change_the_screening(tmp_path, monkeypatc
     sim = Simulation()
     sim.sail("day", lawnmower(1000, 500, 500)).fixes["quality"] = 77  # no known code
     with pytest.raises(asfmap.InputError, match="position_quality"):
-        asfmap.read_samples(sim.write(tmp_path))
+        screened(sim.write(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_map_reads_the_coastline_and_reduces_its_tracks_once(tmp_path, monkeypatch):
     Coastline().land(Box(0, 0, 1, 1))  # so that the cache exists
     opened, reduced, open_path = [], [], Path.open

@@ -8,6 +8,7 @@ import pytest
 import asfmap
 from tests.fields import small_map
 from tests.receiver.test_bundle import KEPT
+from tests.test_compatibility_0_2 import run_program
 
 
 def conforms(value, kind):
@@ -26,7 +27,11 @@ def conforms(value, kind):
 
 
 def assert_typed(function, *arguments, **options):
-    result, kind = function(*arguments, **options), typing.get_type_hints(function)["return"]
+    return assert_result_of(function, function(*arguments, **options))
+
+
+def assert_result_of(function, result):
+    kind = typing.get_type_hints(function)["return"]
     assert typing.is_typeddict(kind) and conforms(result, kind), result
     assert not conforms(result | {"other": 1}, kind)
     return result
@@ -37,10 +42,11 @@ def example(example_folder):
     return example_folder / "map"
 
 
-def test_the_results_of_a_survey(example_folder):
-    assert assert_typed(asfmap.check, example_folder)["findings"]["latency"]
-    assert assert_typed(asfmap.check, example_folder / "none")["problems"]
-    state = assert_typed(asfmap.watch, example_folder, once=True)
+def test_the_results_of_a_survey(once):
+    results = run_program(once)[1]
+    assert assert_result_of(asfmap.check, results["check"])["findings"]["latency"]
+    assert assert_result_of(asfmap.check, results["check of nothing"])["problems"]
+    state = assert_result_of(asfmap.watch, results["watch"])
     assert state["map"]["next_line"] and state["transmitters"]
 
 

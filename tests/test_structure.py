@@ -86,6 +86,7 @@ def test_only_one_module_stores_a_sigma_in_a_map():
     assert stored == {"maps/sigma.py"}
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_the_public_functions_and_their_results(tmp_path):
     names = "\n".join(f"reveal_type(asfmap.{name})" for name in asfmap.__all__)
     mistakes = 'asfmap.make_map("x", spacng=1)\nasfmap.mak_map\nasfmap.check("x")["problem"]'

@@ -1,6 +1,8 @@
 """A ship whose loggers replay the simulated Asan logs into growing files."""
 
+import copy
 import json
+import shutil
 import threading
 
 import pytest
@@ -11,9 +13,12 @@ from tests.replay import aboard
 
 
 class Ship:
-    def __init__(self, surveys, folder):
-        self.folder, self.out = folder, folder / "out"
-        self.loggers, self.time_s = aboard(surveys / "asan", folder), 0
+    def __init__(self, in_port, folder):
+        self.folder, self.out = shutil.copytree(in_port[0], folder), folder / "out"
+        self.loggers, self.time_s = {}, 0
+        for name, logger in in_port[1].items():
+            self.loggers[name] = copy.copy(logger)
+            self.loggers[name].path = folder / logger.path.name
         self.watcher = Watcher(folder, self.out)
 
     def sail(self, seconds, day="day1", **changes):
@@ -43,9 +48,16 @@ class Ship:
         return json.loads((self.out / "live.json").read_text())
 
 
+@pytest.fixture(scope="session")
+def in_port(surveys, tmp_path_factory):
+    """A folder with no logs yet, and its loggers. Each ship takes a copy."""
+    folder = tmp_path_factory.mktemp("in-port")
+    return folder, aboard(surveys / "asan", folder)
+
+
 @pytest.fixture
-def ship(surveys, tmp_path):
-    ship = Ship(surveys, tmp_path / "asan")
+def ship(in_port, tmp_path):
+    ship = Ship(in_port, tmp_path / "asan")
     yield ship
     ship.watcher.wait_for_map()
 

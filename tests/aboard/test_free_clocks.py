@@ -30,7 +30,7 @@ def toas():
     return Fleet(1, passages=1, bridge_scale=0).logs["ship0"].dropna()
 
 
-@pytest.mark.parametrize("epochs", [12, 150])
+@pytest.mark.parametrize("epochs", [12, pytest.param(150, marks=pytest.mark.slow)])
 def test_good_logs_raise_no_alarm(alarms, toas, epochs):
     differences = as_differences(toas[:epochs])
     for log in (toas[:epochs], differences, differences.round({"td_B": 1, "td_C": 1})):

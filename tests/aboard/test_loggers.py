@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from asfmap.jobs.watch import Watcher
+from tests.fields import sweep
 
 
 def put(path, offset, data):
@@ -82,18 +83,11 @@ def new_file_at_midnight(path, first, more, update):
     new.write_bytes(header_of(path, first) + more)
 
 
-@pytest.mark.parametrize(
-    "way",
-    [
-        preallocated,
-        size_before_bytes,
-        later_block_first,
-        renamed,
-        copied_and_emptied,
-        emptied_under_its_writer,
-        new_file_at_midnight,
-    ],
-)
+WAYS = [emptied_under_its_writer, later_block_first, new_file_at_midnight]
+WAYS += [preallocated, size_before_bytes, renamed, copied_and_emptied]
+
+
+@pytest.mark.parametrize("way", sweep(WAYS, quick=3))
 def test_no_epoch_is_lost(ship, logs, way):
     assert ship.update() == []
     for number, log in enumerate(logs):
@@ -117,6 +111,7 @@ def test_epochs_lost_by_truncation_get_a_note(ship, logs):
     assert "The older part of loran-day1.csv is gone" in ship.state["notes"][0]
 
 
+@pytest.mark.slow
 def test_one_unreadable_file_leaves_the_signals_and_the_map(ship):
     file = ship.folder / "survey.toml"
     file.write_text(file.read_text().replace("loran-day1.csv", "loran-day1.csv*"))

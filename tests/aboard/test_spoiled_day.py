@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 
 from asfmap.jobs.watch import Watcher
+from tests.fields import sweep
 from tests.replay import with_quality, with_step
 from tests.report.browser import Page, Tab
 
 
-@pytest.mark.parametrize("size_us", [0.6, -3.0])
+@pytest.mark.parametrize("size_us", sweep([0.6, -3.0]))
 def test_a_step_is_an_alarm_with_its_signal_time_and_action(ship, no_map, size_us):
     assert ship.sail(900) == []
     began = pd.Timestamp(ship.state["log_time"])

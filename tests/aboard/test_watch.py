@@ -17,7 +17,6 @@ import pytest
 
 import asfmap
 from asfmap.physics.radials import Fan
-from tests.fields import sweep
 from tests.replay import with_cells, with_quality
 from tests.report.browser import Page, open_in_chromium
 from tests.simulate import GEOD
@@ -184,12 +183,20 @@ def in_the_foreground(command, folder):
             process.kill()
 
 
-@pytest.mark.parametrize("stop", sweep([signal.SIGINT, signal.SIGTERM], quick=1))
-def test_the_command_goes_on_until_it_is_interrupted(ship, tmp_path, stop):
+@pytest.mark.parametrize(
+    ("stop", "logs"),
+    [
+        (signal.SIGINT, ["gnss"]),
+        # With both logs, a map is being made when the signal comes.
+        pytest.param(signal.SIGINT, ["loran", "gnss"], marks=pytest.mark.slow),
+        pytest.param(signal.SIGTERM, ["loran", "gnss"], marks=pytest.mark.slow),
+    ],
+)
+def test_the_command_goes_on_until_it_is_interrupted(ship, tmp_path, stop, logs):
     command = [sys.executable, "-m", "asfmap", "watch", ship.folder, "--every", "0.2s"]
     with in_the_foreground(command, tmp_path) as process:
         assert any("GNSS log has no data" in line for line in process.stderr)
-        for log in ("loran", "gnss"):
+        for log in logs:
             ship.loggers[f"{log}-day1"].write(600)
         assert any("Cleared: The GNSS log has no data" in line for line in process.stderr)
         process.send_signal(stop)

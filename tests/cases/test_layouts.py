@@ -9,6 +9,7 @@ import pytest
 import asfmap
 from asfmap.errors import InputError
 from tests.cases.following import advised, assert_is_the_track, dms, rows
+from tests.samples.screened import screened
 
 TABLES = ["blank-dt.txt", "ie-utc.txt", "ie-week.txt", "ie-dms.txt", "csrs.csv", "csrs.pos"]
 TABLES += ["pride.txt", "pospac.txt", "qinsy2.csv", "sbf.csv"]
@@ -71,7 +72,7 @@ def test_a_case_is_named_and_graded_with_no_warning(cases, positions, warned, na
 
 
 def test_inertial_explorers_worst_class_is_not_ppp(cases):
-    samples = asfmap.read_samples(cases / "positions" / "ie-week.toml")
+    samples = screened(cases / "positions" / "ie-week.toml").table
     assert (samples.flag_W == "").sum() == 4
 
 
@@ -84,13 +85,13 @@ def test_a_q_of_6_is_ppp_only_in_a_table_of_rtklibs(positions, more, quality):
 def test_a_column_of_types_is_refused_until_it_is_explained(cases, write, warned):
     folder = cases / "positions"
     with pytest.raises(InputError, match="These codes are not known: 1, 4"):
-        asfmap.read_samples(folder / "sbf.toml")
+        screened(folder / "sbf.toml")
     assert advised(warned()) == {"quality_codes": {"1": "single", "4": "single"}}
     for name in ("sbf.csv", "toa.csv"):
         write((folder / name).read_bytes(), name)
     keys = 'positions_format = { quality_codes = { 1 = "single", 4 = "rtk" } }\n'
     explained = write((folder / "sbf.toml").read_text() + "\n" + keys, "survey.toml")
-    assert (asfmap.read_samples(explained).flag_W == "").sum() == 10
+    assert (screened(explained).table.flag_W == "").sum() == 10
 
 
 def test_a_layout_is_known_in_any_case_and_order(cases, positions):

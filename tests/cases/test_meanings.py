@@ -11,6 +11,7 @@ import asfmap
 from asfmap.errors import InputError
 from asfmap.logs.asf_tables import read_points
 from tests.logs.examples import RTKLIB, bestpos, gga, long_record, rmc, sentence, zda
+from tests.samples.screened import screened
 
 NOON = "2024-05-14T12:00:00Z"
 UTC = pd.Timestamp("2024-05-14T09:30:00")
@@ -278,7 +279,7 @@ def test_marks_of_validity_in_a_toa_log_and_a_samples_table(toa, write):
     assert log.table[["toa_M", "toa_W"]].fillna(0).values.tolist() == [[0, 2.5], [1.6, 0]]
     assert log.files[0].skipped == {"marked invalid": 2}
     rows = "1,2,1.5,1,rtk\n1,2.001,1.5,0,rtk\n1,2.002,1.5,1,single\n"
-    table = asfmap.read_samples(write("lat,lon,asf_A,valid,quality\n" + rows))
+    table = screened(write("lat,lon,asf_A,valid,quality\n" + rows)).table
     assert table.flag_A.tolist() == ["", "excluded", "position_quality"]
 
 
@@ -290,15 +291,16 @@ def test_marks_of_validity_in_a_toa_log_and_a_samples_table(toa, write):
         ("fest", "Code", '{ fest = "RTK" }'),
     ],
 )
-def test_unknown_quality_codes_need_the_key(cases, tmp_path, run, good, poor, codes):
+def test_unknown_quality_codes_need_the_key(cases, tmp_path, good, poor, codes):
     folder = shutil.copytree(cases / "unknown-quality", tmp_path / "survey")
     text = (folder / "positions.csv").read_text().replace(",50\n", f",{good}\n")
     (folder / "positions.csv").write_text(text.replace(",16\n", f",{poor}\n"), encoding="utf-8")
-    result = run("samples", folder)
-    assert result.status == 2 and "quality_codes" in result.err and poor in result.err
+    with pytest.raises(InputError) as refusal:
+        screened(folder)
+    assert "quality_codes" in str(refusal.value) and poor in str(refusal.value)
     with (folder / "survey.toml").open("a", encoding="utf-8") as file:
         file.write(f"positions_format = {{ quality_codes = {codes} }}\n")
-    assert asfmap.read_samples(folder).flag_A.tolist() == [""] * 4 + ["position_quality"] * 16
+    assert screened(folder).table.flag_A.tolist() == [""] * 4 + ["position_quality"] * 16
 
 
 def test_one_unknown_code_throughout_is_read_with_a_doubt(cases, tmp_path):
@@ -306,10 +308,10 @@ def test_one_unknown_code_throughout_is_read_with_a_doubt(cases, tmp_path):
     (folder / "positions.csv").write_text(
         (folder / "positions.csv").read_text().replace(",16", ",50")
     )
-    result = asfmap.check(folder)
-    assert result["findings"]["flags"]["A"] == {"kept": 20}
-    assert ("unknown_quality", "doubtful") in [
-        (m["code"], m["severity"]) for m in result["messages"]
+    found = screened(folder)
+    assert found.flags["A"] == {"kept": 20}
+    assert ("UNKNOWN_QUALITY", "DOUBTFUL") in [
+        (each.code.name, each.severity.name) for each in found.findings
     ]
 
 

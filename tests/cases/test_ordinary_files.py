@@ -9,6 +9,7 @@ import pytest
 import asfmap
 from asfmap.errors import InputError
 from tests.logs.examples import bestpos, gga, long_record, sentence, times, zda
+from tests.samples.screened import screened
 
 START = pd.Timestamp("2024-05-14T09:30:00")
 
@@ -96,18 +97,18 @@ def test_other_headings(positions):
 @pytest.mark.parametrize("litter", ["._day1.xlsx", "__MACOSX/day1.xlsx", ".~lock.day1.xlsx"])
 def test_a_glob_skips_what_other_programs_leave(cases, tmp_path, warned, litter):
     folder = shutil.copytree(cases / "excel-lock", tmp_path / "survey")
-    expected = asfmap.read_samples(folder)
+    expected = screened(folder).table
     (folder / litter).parent.mkdir(exist_ok=True)
     (folder / litter).write_bytes(b"\0\5\x16\7")
     (folder / "survey.toml").write_text('[[tracks]]\nsamples = "**/*.xlsx"\n')
-    assert len(expected) and asfmap.read_samples(folder).equals(expected) and warned() == ""
+    assert len(expected) and screened(folder).table.equals(expected) and warned() == ""
 
 
 @pytest.mark.parametrize("units", [None, ",,–,–,—,,-,,-,", "[-],[-],--,--,us,,us,,us,"])
 def test_a_row_of_units_is_no_track(cases, write, units):
     lines = (cases / "units-row-dashes.csv").read_text().splitlines()
     lines[1] = units or lines[1]
-    assert asfmap.read_samples(write("\n".join([*lines, ""]))).track.tolist() == ["day one"] * 3
+    assert screened(write("\n".join([*lines, ""]))).table.track.tolist() == ["day one"] * 3
 
 
 def test_times_that_a_spreadsheet_cut(cases, run, positions):

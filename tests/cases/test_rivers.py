@@ -15,8 +15,10 @@ from asfmap.findings import collect_findings
 from asfmap.physics.coast import Box, LandMask
 from asfmap.survey.gshhg import older_water_in
 from asfmap.survey.surroundings import Surroundings
+from tests.budget import shared_fits
 
 TILBURY = shapely.box(0.33, 51.44, 0.45, 51.47)
+shared_fits("thames", 2)
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +54,7 @@ def test_a_survey_up_the_thames_is_fit_and_its_water_is_served(thames):
     assert land.contains(shapely.Point(0.40, 51.49))  # the fields north of the river
 
 
+@pytest.mark.slow
 def test_the_case_as_it_is_with_on_land(cases, tmp_path, thames):
     dataset = asfmap.make_map(cases / "river", out=tmp_path, drift="linear", report=False)
     assert dataset.attrs["verdict"] == "fit"
@@ -63,12 +66,14 @@ def test_a_plan_for_the_river_alone_stays_beside_its_tracks(thames):
     _, samples = thames
     dataset = asfmap.make_map(samples, area=TILBURY, margin=0, drift="linear")
     lines = asfmap.plan(dataset, length="5km")["lines"]
-    tracks = shapely.multipoints(samples.table[["lon", "lat"]].to_numpy()).buffer(0.0025)
+    points = shapely.points(samples.table.lon, samples.table.lat)
+    tracks = shapely.union_all(shapely.buffer(points, 0.0025))  # far quicker than a MultiPoint's
     assert lines and all(
         tracks.contains(shapely.LineString([x["start"][::-1], x["end"][::-1]])) for x in lines
     )
 
 
+@pytest.mark.slow
 def test_a_ports_own_water_is_added_and_reaches_the_plan(thames, tmp_path):
     basin = shapely.box(0.36, 51.47, 0.43, 51.50)
     gpd.GeoDataFrame(geometry=[basin], crs=4326).to_file(tmp_path / "basin.gpkg")

@@ -10,6 +10,7 @@ from asfmap.findings import Code, Severity, collect_findings
 from asfmap.logs.positions.recognise import read_positions
 from asfmap.logs.table_format import TableFormat
 from tests.logs.examples import gga, long_record, rmc, sentence, zda
+from tests.samples.screened import screened
 
 DATE = zda("120000", 8, 12, 2020)
 
@@ -121,7 +122,7 @@ def test_one_receiver_under_changing_talkers_is_one_source(positions, warned):
 
 
 def test_a_lesser_sentence_only_fills_gaps(cases, positions):
-    assert set(asfmap.read_samples(cases / "rmc-between-gga").flag_A) == {""}
+    assert set(screened(cases / "rmc-between-gga").table.flag_A) == {""}
     text = DATE
     for s in range(20):
         text += gga(f"1200{s:02}", place=place(s)) * (not 10 <= s < 15)

@@ -9,6 +9,7 @@ from asfmap.errors import InputError
 from asfmap.findings import Code, Severity, collect_findings
 from tests.cases.following import advised, assert_is_the_track, rows
 from tests.logs.examples import RTKLIB, bestpos
+from tests.samples.screened import screened
 
 
 def track(header="time,lat,lon", more=lambda s: ""):
@@ -180,4 +181,4 @@ def test_poor_fixes_do_not_reach_the_samples(cases, write):
     write((cases / "positions" / "toa.csv").read_bytes(), "toa.csv")
     write(track("time,lat,lon,sdn,sde", lambda s: ",2,2" if s < 6 else ",0.1,0.1"), "sbf.csv")
     survey = write((cases / "positions" / "sbf.toml").read_bytes(), "survey.toml")
-    assert asfmap.read_samples(survey).flag_W.tolist() == ["position_quality"] * 6 + [""] * 14
+    assert screened(survey).table.flag_W.tolist() == ["position_quality"] * 6 + [""] * 14

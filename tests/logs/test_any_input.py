@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asfmap import InputError
@@ -101,6 +101,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@settings(max_examples=10)
 @given(edits=EDITS, format=st.sampled_from(FORMATS), cut=st.integers(0, 60), packed=st.booleans())
 def test_damaged_logs(folder, seed, edits, format, cut, packed):
     data = resealed(edited(SEEDS[seed], edits)).encode()

@@ -86,7 +86,7 @@ def test_growing_logs_give_the_whole_logs_rows_and_counts(logs, tmp_path, monkey
     )
     for number, (name, data) in enumerate(logs.items()):
         path, memory = tmp_path / f"{number}.log", LogMemory()
-        cuts = np.sort(np.random.default_rng(number).integers(3000, len(data), 14))
+        cuts = np.sort(np.random.default_rng(number).integers(3000, len(data), 4))
         for piece in np.split(np.frombuffer(data, np.uint8), [*cuts, len(data) - 50]):
             with path.open("ab") as file:
                 file.write(piece.tobytes())

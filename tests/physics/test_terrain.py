@@ -54,7 +54,9 @@ def parabolic_phase_rad(height_m, ground, step_m):
     return np.unwrap(np.angle(along)) - k * np.cumsum(slope**2) * step_m / 2
 
 
-@pytest.mark.parametrize(("top_m", "width_m"), [(300, 2000), (800, 4000)])
+@pytest.mark.parametrize(
+    ("top_m", "width_m"), [(300, 2000), pytest.param(800, 4000, marks=pytest.mark.slow)]
+)
 def test_a_ridge_agrees_with_the_parabolic_equation(top_m, width_m):
     def ridge_m(range_m):
         return top_m * np.exp(-0.5 * ((range_m - 30_000) / width_m) ** 2)

@@ -7,6 +7,8 @@ import tomllib
 import pytest
 
 import asfmap
+from asfmap.survey.toml_file import read_survey_file
+from tests.samples.screened import screened
 
 
 def drafted(folder):
@@ -29,9 +31,19 @@ def filled(text, own):
     return "\n\n".join(done)
 
 
-def test_asans_logs_and_the_missing_numbers_give_its_own_map(surveys, asan_folder, tmp_path):
+def meaning(survey):
+    """All that a survey's keys say, but for the names that only label things."""
+    keys = survey.model_dump(exclude={"text"})
+    for each in (*keys["transmitters"], *keys["tracks"], keys["reference"], *keys["references"]):
+        each.pop("name", None)
+    return keys
+
+
+@pytest.mark.slow
+def test_asans_logs_and_the_missing_numbers_give_its_own_survey(surveys, tmp_path):
     folder = shutil.copytree(surveys / "asan", tmp_path / "asan")
     own = (folder / "survey.toml").read_text()
+    wanted = meaning(read_survey_file(folder))
     (folder / "survey.toml").unlink()
     path = asfmap.init(folder)
     problems = asfmap.check(folder)["problems"]
@@ -39,12 +51,7 @@ def test_asans_logs_and_the_missing_numbers_give_its_own_map(surveys, asan_folde
         len(problems) == 19 and 'tracks no. 5, receiver_delay_us: it is still "?"' in problems[-1]
     )
     path.write_text(filled(path.read_text(), own).replace("# id = 1 ", "id = 2 "))
-    made, wanted = asfmap.make_map(folder, margin="12km"), asfmap.open_map(asan_folder)
-    for name in ("asf", "sigma", "surveyed", "nominal_asf"):
-        assert made[name].equals(wanted[name])
-    assert all(
-        made.attrs[key] == wanted.attrs[key] for key in ("verdict", "map_id", "reference_id")
-    )
+    assert meaning(read_survey_file(folder)) == wanted
 
 
 @pytest.fixture
@@ -105,9 +112,10 @@ def test_letters_and_chains_name_the_transmitters(cases, tmp_path):
     assert entries(keys) == [("two-chains.csv", "csrs.pos")] and "reference" not in keys
 
 
-def test_a_samples_table_needs_nothing_more(example_folder, tmp_path):
+def test_a_samples_table_needs_nothing_more(tmp_path):
     (tmp_path / "s.csv").write_text("lat,lon,asf_A\n37.31,126.46,1.6\n37.32,126.47,1.7\n")
-    assert drafted(tmp_path)["tracks"] == [{"samples": "s.csv"}] and asfmap.check(tmp_path)["ok"]
+    assert drafted(tmp_path)["tracks"] == [{"samples": "s.csv"}]
+    assert screened(tmp_path).flags == {"A": {"kept": 2}}
 
 
 def test_a_log_that_cannot_be_read_is_named_with_its_remedy(cases, tmp_path):

@@ -1,6 +1,9 @@
 """Tiles of height as users have them, on an invented island between a transmitter and the sea."""
 
 import json
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import geopandas as gpd
 import numpy as np
@@ -38,13 +41,16 @@ def write_survey(folder, keys='elevation = "*.tif"', tracks=""):
     return folder
 
 
-def effect_ns(folder, keys="", points=POINTS):
+@cache
+def flat_us():
+    with TemporaryDirectory() as folder:
+        return asfmap.predict(write_survey(Path(folder), ""), POINTS).asf_A.to_numpy()
+
+
+def effect_ns(folder, keys=""):
     """What the folder's tiles add to the model."""
-    hilly, flat = (
-        asfmap.predict(write_survey(folder, each), points).asf_A.to_numpy()
-        for each in (f'elevation = "*.tif"\n{keys}', "")
-    )
-    return 1000 * (hilly - flat)
+    hilly = asfmap.predict(write_survey(folder, f'elevation = "*.tif"\n{keys}'), POINTS)
+    return 1000 * (hilly.asf_A.to_numpy() - flat_us())
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +98,8 @@ def test_partial_cover_is_told_and_makes_no_cliff(tmp_path, warned, cut):
         write_tile(tmp_path / "a.tif", HILL_M[:, 160:], (-40.3, *BOX[1:]))
     else:
         write_tile(tmp_path / "a.tif", np.where(LON > -40.3, HILL_M, np.nan))
-    assert effect_ns(tmp_path).min() > 0 and effect_ns(tmp_path).max() < 150
+    found_ns = effect_ns(tmp_path)
+    assert found_ns.min() > 0 and found_ns.max() < 150
     assert "have heights for 3" in warned() and "Add tiles" in warned()
 
 
@@ -111,6 +118,7 @@ def test_impossible_heights_are_refused(tmp_path, values, message):
         effect_ns(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "low", "high"), [(1, 0.8, 1.2), (1 / 0.3048, 0.03, 0.25)])
 def test_the_samples_decide_how_much_to_believe(tmp_path, warned, factor, low, high):
     write_tile(tmp_path / "a.tif", HILL_M)

@@ -103,6 +103,7 @@ def test_a_hollow_raster_is_refused_before_a_pixel_is_read(run, tmp_path, monkey
     assert f"{path.name} is far too large to read" in done.err and "Export that area" in done.err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux keeps to a cap on memory")
 @pytest.mark.parametrize("as_map", [False, True])
 def test_endless_coordinates_are_refused_under_a_cap_on_memory(tmp_path, as_map):
