@@ -3,8 +3,10 @@ import pytest
 from scipy.signal import lfilter
 
 from asfmap.gaussian.along_track import along_track_noise
+from asfmap.gaussian.drift import polynomial_drift
 from asfmap.grid.nodes import Grid
 from asfmap.grid.reduction import reduce_to_blocks
+from asfmap.grid.robust import with_robust_noise
 from tests.fields import lines, scatter, table
 
 
@@ -57,3 +59,15 @@ def test_a_line_sailed_twice_is_held_out_with_its_twin():
 def test_without_lines_squares_are_held_out(points):
     found = reduce(table(*points))
     assert found.held_out_by == "blocks" and 5 <= len(np.unique(found.blocks.group)) <= 40
+
+
+def test_a_wrong_reading_among_scattered_ones_is_trusted_least():
+    samples = table(*scatter(9000, 9000, 120))
+    samples.loc[7, "asf_A"] += 0.5
+    given = reduce(samples)
+    drift = polynomial_drift(given.blocks.points_m[:, :0])
+    noise_us = np.sqrt(with_robust_noise(given, drift, None, wrong=0).blocks.noise_us2)
+    assert noise_us.argmax() == given.blocks.asf_us.argmax()
+    # It is raised until the error is two sigmas. The others keep theirs.
+    assert noise_us.max() > 0.15
+    assert np.median(noise_us / np.sqrt(given.blocks.noise_us2)) == 1

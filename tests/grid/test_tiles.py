@@ -6,6 +6,7 @@ from asfmap.grid.methods import METHODS
 from asfmap.grid.model import Signal
 from asfmap.grid.nodes import Grid
 from asfmap.grid.solve import Tiling
+from asfmap.grid.tiles import TileLimits, cut_tiles
 from tests.fields import lines, rms, table
 
 
@@ -41,3 +42,17 @@ def test_tiles_agree_with_the_whole_solve(method):
     # What tiling changes is smooth, out to the corners: it has no step where tiles meet.
     for change_us in tiled - whole:
         assert max(np.abs(np.diff(change_us, 2, axis=axis)).max() for axis in (0, 1)) < 0.002
+
+
+def test_tiles_keep_their_limits_and_share_each_node_and_block_once():
+    mapped = np.ones((40, 70), bool)
+    mapped[:, 30:] = False
+    row, column = np.random.default_rng(0).uniform(0, [39, 29], (600, 2)).T
+    tiles = list(cut_tiles(mapped, row, column, TileLimits(own=100, extra=0, side=20, overlap=2)))
+    assert sorted(np.concatenate([tile.own for tile in tiles])) == list(range(600))
+    owners = np.zeros(mapped.shape, int)
+    for tile in tiles:
+        assert len(tile.own) <= 100 and max(len(tile.rows), len(tile.columns)) <= 20
+        assert mapped[tile.window].any()
+        owners[np.ix_(tile.rows, tile.columns)] += 1
+    assert (owners[mapped] == 1).all()
