@@ -77,7 +77,7 @@ def c_fix(sanitized):
     return sanitized("fix_driver", *LIBRARY, DRIVER.with_name("fix_driver.c"))
 
 
-@pytest.fixture(scope="session", params=["0.1.0", "0.2.0"])
+@pytest.fixture(scope="session", params=["0.1.0", "0.2.0", "0.3.0"])
 def released_decoder(request, compile_c, tmp_path_factory):
     """driver.c, built with the decoder of a release. That of 0.1.0 reads no bundle."""
     folder = tmp_path_factory.mktemp("released")

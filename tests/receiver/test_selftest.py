@@ -151,10 +151,11 @@ int main(void)
         signals[k] = (asfm_signal){from.gri, delay_us, at->toa_us[k], 0.008 + 0.002 * k};
         held[k] = (asfm_broadcast){1, from.gri, delay_us, 0.1 - 0.07 * k, 0.003, at->time_s};
     }
-    /* These four directions check each other too weakly for 50 m. */
+#ifdef COVERS_A_FAULT /* These four directions check each other too weakly for 50 m. */
     if (make_fix(at->time_s, signals, 4, held, 4, &fix)) return 7;
     if (fix.doubts != ASFM_FAULT_OVER_LIMIT) return 8;
     navigator.alert_limit_m = 100;
+#endif
     if (!make_fix(at->time_s, signals, 4, held, 4, &fix)) return 5;
     printf("%.9f %.9f", fix.lat_deg - at->lat_deg, fix.lon_deg - at->lon_deg);
     if (!make_fix(at->time_s, signals, 3, held, 4, &fix)) return 9;
@@ -165,19 +166,21 @@ int main(void)
 """
 
 
-def test_the_manuals_recipe_outlives_bad_updates_and_gives_a_fix(
-    compile_c, sanitized_library, tmp_path
-):
+def manuals_recipe():
     manual = (Path(__file__).parents[2] / "docs" / "firmware.md").read_text("utf-8")
-    recipe = "\n".join(re.findall(r"```c\n(.*?)```", manual, re.DOTALL))
-    (tmp_path / "recipe.c").write_text(f"{recipe}#include <math.h>{MAIN}")
-    compile_c(
-        *SANITIZERS,
-        *sanitized_library.values(),
-        tmp_path / "recipe.c",
-        "-lm",
-        "-o",
-        tmp_path / "recipe",
-    )
+    return "\n".join(["#define COVERS_A_FAULT", *re.findall(r"```c\n(.*?)```", manual, re.DOTALL)])
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [manuals_recipe, Path(__file__).with_name("firmware-0.3.0.c").read_text],
+    ids=["today", "0.3.0"],
+)
+def test_the_manuals_recipe_outlives_bad_updates_and_gives_a_fix(
+    compile_c, sanitized_library, tmp_path, recipe
+):
+    (tmp_path / "recipe.c").write_text(f"{recipe()}#include <math.h>{MAIN}")
+    sources = *sanitized_library.values(), tmp_path / "recipe.c"
+    compile_c(*SANITIZERS, *sources, "-lm", "-o", tmp_path / "recipe")
     off_deg = subprocess.check_output([tmp_path / "recipe"]).split()
     assert list(map(float, off_deg)) == pytest.approx([0, 0], abs=3e-7)
