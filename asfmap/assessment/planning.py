@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from asfmap.assessment.differential import antenna_shares
 from asfmap.errors import Limit, LimitError
-from asfmap.gaussian.factor import inverse_factor
+from asfmap.gaussian.cholesky import inverse_factor
 from asfmap.gaussian.likelihood import prior_covariance
 from asfmap.grid.layers import SURVEYED_M
 from asfmap.maps.dataset import basis_of, grid_of

@@ -3,14 +3,20 @@
 import itertools
 
 import numpy as np
+from scipy.linalg import lapack
 
 from asfmap.gaussian.blocks import Blocks
 from asfmap.gaussian.covariance import Covariance
-from asfmap.gaussian.factor import gram_of_lower, inverse_factor
 from asfmap.gaussian.field import PAIRS_AT_ONCE, Precision
 
 _LANES = 16  # BLAS sums whole groups of so many targets sooner, and with less rounding
 _BANDS = 4  # in which a triangle is multiplied, to leave out most of its zeros
+
+
+def inverse_factor(matrix: np.ndarray) -> np.ndarray:
+    """The inverse of the lower Cholesky factor. Only the lower triangle is read."""
+    upper = np.linalg.cholesky(matrix).T  # unlike SciPy's, NumPy's lets other threads run
+    return lapack.dtrtri(upper, overwrite_c=True)[0].T
 
 
 class KrigingSolver:
@@ -37,8 +43,6 @@ class KrigingSolver:
         return self._lower.T @ (self._lower @ columns)
 
     def precision_among(self, which: np.ndarray | slice) -> np.ndarray:
-        if isinstance(which, slice) and which == slice(None):
-            return gram_of_lower(self._lower)
         columns = self._lower[:, which]
         return columns.T @ columns
 

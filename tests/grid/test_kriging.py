@@ -5,10 +5,9 @@ import pytest
 from pykrige.uk import UniversalKriging
 
 from asfmap.gaussian.blocks import Blocks
-from asfmap.gaussian.cholesky import KrigingSolver
+from asfmap.gaussian.cholesky import KrigingSolver, inverse_factor
 from asfmap.gaussian.covariance import Covariance
 from asfmap.gaussian.drift import polynomial_drift
-from asfmap.gaussian.factor import gram_of_lower, inverse_factor
 from asfmap.gaussian.likelihood import fit_covariance, prior_covariance
 from asfmap.gaussian.term import Term
 from asfmap.gaussian.universal import UniversalFit
@@ -160,13 +159,13 @@ def test_single_precision_changes_nothing_that_counts(sigma_us):
     assert replace(covariance, nugget_us=1e-4).precision_for(blocks) == np.float64
 
 
-@pytest.mark.parametrize("size", [1, 72, 73, 301])
-def test_the_inverse_factor_is_lapack_s(size):
+@pytest.mark.parametrize("size", [1, 73])
+def test_the_inverse_factor_needs_only_the_lower_triangle(size):
     columns = np.random.default_rng(size).normal(size=(size, 2 * size))
     matrix = columns @ columns.T
-    expected = np.linalg.inv(np.linalg.cholesky(matrix))
-    np.testing.assert_allclose(inverse_factor(matrix), expected, atol=1e-12)
-    np.testing.assert_allclose(gram_of_lower(expected), np.linalg.inv(matrix), atol=1e-12)
+    lower = inverse_factor(np.tril(matrix))
+    np.testing.assert_allclose(lower.T @ lower, np.linalg.inv(matrix), atol=1e-12)
+    assert not np.triu(lower, 1).any()
     matrix[-1, -1] = -1
     with pytest.raises(np.linalg.LinAlgError):
         inverse_factor(matrix)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from asfmap.gaussian.factor import inverse_factor
+from asfmap.gaussian.cholesky import inverse_factor
 from asfmap.parallel import computed_once
 
 
