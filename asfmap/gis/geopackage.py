@@ -1,16 +1,15 @@
 """``survey.gpkg``: the samples, and the lines and areas that go with the map."""
 
-import io
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import shapely
 import xarray as xr
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -19,16 +18,16 @@ from asfmap.findings import Finding, numbered_places
 from asfmap.gis.bulk import replace_points
 from asfmap.gis.shapes import outline
 from asfmap.maps.dataset import basis_of, box_of, grid_of, surveyed_for_a_fix
+from asfmap.parallel import is_limited
 from asfmap.physics.coast import Box, clip, dissolve, polygon_parts
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.progress import tracked
+from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
 from asfmap.survey.coastline import FULL_CREDIT
 
-if TYPE_CHECKING:  # the second process does not need its imports
-    from asfmap.samples.sample_set import SampleSet
-
 _MOST_INDEXED = 250_000  # samples; more would take long to get a spatial index
+_INDEX_THREAD = "OGR_GPKG_ALLOW_THREADED_RTREE"
 _ROWS_AT_ONCE = 100_000
 _DETAILED_DEG, _DETAIL = 2.0, 1e-4  # a wider map's land is true to this share of its side
 _DRAWN_MARGIN_M = 50_000.0  # disturbances are drawn this far around the map
@@ -40,22 +39,16 @@ _Features = tuple[
 def write_geopackage(
     path: Path,
     dataset: xr.Dataset,
-    samples: "SampleSet | None",
+    samples: SampleSet | None,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     findings: Sequence[Finding],
-    started: bytes | None = None,
 ) -> dict[str, str]:
-    """Write the layers, in the map's longitudes, and give each one's kind of geometry.
-
-    The file may have been `started` by `samples_package`.
-    """
+    """Write the layers, in the map's longitudes, and give each one's kind of geometry."""
     kinds, counts = {"samples": "Point"} if samples else {}, {}
     centre_lon = grid_of(dataset).centre[1]
     try:
-        if started:
-            path.write_bytes(started)
-        elif samples:
+        if samples:
             counts["samples"] = _write_places(path, samples.measurements, centre_lon)
         for layer, kind, rows, geometry in _parts(dataset, samples, tracks, land, findings):
             _write_layer(path, (layer, kind, rows, geometry))
@@ -67,38 +60,38 @@ def write_geopackage(
                     raise OSError(f"{path.name}: the layer {layer} is incomplete")
             for layer in counts.keys() - {"samples"}:  # an index that is missing is an error
                 database.execute(f"SELECT id FROM rtree_{layer}_geom")
-            if samples and not started:
+            if samples:
                 replace_points(database, "samples", _in_parts(samples.measurements, centre_lon))
     except (DataLayerError, DataSourceError, sqlite3.Error) as error:
         raise OSError(f"{path.name}: {str(error)[-120:]}") from error
     return kinds
 
 
-def samples_package(table: pd.DataFrame, centre_lon: float) -> bytes:
-    """A GeoPackage of the samples alone, made in memory."""
-    _write_places(places := io.BytesIO(), table, centre_lon)
-    with closing(sqlite3.connect(":memory:")) as database:
-        database.deserialize(places.getvalue())
-        with database:
-            replace_points(database, "samples", _in_parts(table, centre_lon))
-        return database.serialize()
-
-
-def _write_places(target: Path | io.BytesIO, table: pd.DataFrame, centre_lon: float) -> int:
+def _write_places(path: Path, table: pd.DataFrame, centre_lon: float) -> int:
     """Let GDAL set up the samples' layer and its index, and give the rows that it wrote."""
     is_indexed = len(table) <= _MOST_INDEXED
     places = table if is_indexed else table[:1]
     geometry = _points(places, centre_lon)
-    _write_layer(target, ("samples", "Point", places[[]], geometry), is_indexed=is_indexed)
+    with _no_index_thread() if is_limited() else nullcontext():
+        _write_layer(path, ("samples", "Point", places[[]], geometry), is_indexed=is_indexed)
     return len(places)
 
 
-def _write_layer(
-    target: Path | io.BytesIO, features: _Features, *, is_indexed: bool = True
-) -> None:
+@contextmanager
+def _no_index_thread() -> Iterator[None]:
+    """GDAL would make the index of many points in a thread of its own."""
+    earlier = pyogrio.get_gdal_config_option(_INDEX_THREAD)
+    pyogrio.set_gdal_config_options({_INDEX_THREAD: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({_INDEX_THREAD: earlier})
+
+
+def _write_layer(path: Path, features: _Features, *, is_indexed: bool = True) -> None:
     layer, kind, rows, geometry = features
     gpd.GeoDataFrame(rows, geometry=geometry, crs="EPSG:4326").to_file(
-        target,
+        path,
         driver="GPKG",
         layer=layer,
         geometry_type=kind,
@@ -126,7 +119,7 @@ def _in_parts(table: pd.DataFrame, centre_lon: float) -> Iterator[tuple[pd.DataF
 
 def _parts(
     dataset: xr.Dataset,
-    samples: "SampleSet | None",
+    samples: SampleSet | None,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     findings: Sequence[Finding],
@@ -210,7 +203,7 @@ def _findings_table(findings: Sequence[Finding]) -> pd.DataFrame:
     return table.assign(**{name: each.dt.tz_localize(None) for name, each in times.items()})
 
 
-def _disturbance_table(samples: "SampleSet") -> pd.DataFrame:
+def _disturbance_table(samples: SampleSet) -> pd.DataFrame:
     types = {"name": str, "declared": bool, "passes": int} | {
         f"peak_{id}": float for id in samples.basis.ids
     }

@@ -1,10 +1,10 @@
 """The main job: from a survey to a map and its outputs."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -18,7 +18,6 @@ from asfmap.grid.nodes import Grid
 from asfmap.grid.outside import Gridder
 from asfmap.grid.region import Region
 from asfmap.jobs.gridding import describe_layers, make_layers
-from asfmap.jobs.head_start import HeadStart, Models
 from asfmap.jobs.outputs import (
     Outputs,
     Stopwatch,
@@ -44,6 +43,7 @@ from asfmap.survey.gshhg import older_water_in
 from asfmap.survey.loading import AreaSource, SurveySource, load_area, load_survey
 from asfmap.verdict import Verdict, refuse_unless_fit
 
+Models = dict[str, dict[str, Any]]  # what was fitted, by transmitter
 _LAND_PROBES = 50_000
 
 
@@ -142,13 +142,9 @@ def make_map(
         if day := loaded.file.valid_until:
             date = identity(loaded.file, samples.measurements["time"].max())["date"]
             last_valid_date(day, date, f"{loaded.file.source}: valid_until")
-        head_start = HeadStart()
         if out is not None:
-            grid = _checked_grid(samples, polygon, settings)
-            head_start = HeadStart.on(samples, grid.centre[1], report)
-        dataset, land, models = grid_samples(
-            samples, polygon, settings, scheduler, head_start.draw_models
-        )
+            _check_grid(samples, polygon, settings)
+        dataset, land, models = grid_samples(samples, polygon, settings, scheduler)
         verdict = Verdict.of(findings)
         if strict:
             refuse_unless_fit(verdict)
@@ -161,7 +157,7 @@ def make_map(
         if out is not None:
             facts = {"settings": options, "models": models, "inputs": inputs}
             made = dataset, samples.survey, samples, land, facts, findings, watch
-            Outputs(*made, area_file(area), head_start).write(Path(out), report)
+            Outputs(*made, area_file(area)).write(Path(out), report)
     return dataset
 
 
@@ -170,12 +166,11 @@ def grid_samples(
     area: shapely.Geometry | None,
     settings: Settings,
     scheduler: str | None = None,
-    tell: Callable[[Models], None] = lambda _: None,
 ) -> tuple[xr.Dataset, np.ndarray, Models]:
-    """The checked map, the land around it, and the fitted models, which `tell` gets sooner."""
+    """The checked map, the land around it, and the fitted models."""
     region = _region(samples, area, settings)
     layers, basis = make_layers(samples, region, settings, scheduler)
-    tell(models := describe_layers(layers, samples))
+    models = describe_layers(layers, samples)
     dataset = map_with(
         region.grid,
         basis,
@@ -198,14 +193,13 @@ def grid_samples(
     return dataset, land, models
 
 
-def _checked_grid(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> Grid:
-    """About the grid that the map will have. One that could not be written is refused."""
+def _check_grid(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> None:
+    """Refuse, before the gridding, a grid that could not be written."""
     table, basis = samples.measurements, samples.basis
     heard = tuple(each for each in basis.transmitters if (table[f"flag_{each.id}"] == "").any())
     lat, lon = samples.kept_positions() if area is None else shapely.get_coordinates(area).T[::-1]
     grid = Grid.covering(lat, lon, settings.spacing_m, settings.margin_m)
     check_fits(samples.survey.file.name, replace(basis, transmitters=heard), grid)
-    return grid
 
 
 def _region(samples: SampleSet, area: shapely.Geometry | None, settings: Settings) -> Region:

@@ -3,11 +3,9 @@
 import json
 import logging
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,7 +18,6 @@ import xarray as xr
 from asfmap.assessment.areas import measure_areas
 from asfmap.findings import Code, Finding, findings_to_json, warn
 from asfmap.gis.shapes import track_lines
-from asfmap.jobs.head_start import HeadStart
 from asfmap.jobs.sources import copy_survey_file, library_versions, survey_settings, write_pointer
 from asfmap.maps.coarsen import coarsen
 from asfmap.maps.dataset import (
@@ -35,10 +32,9 @@ from asfmap.maps.loss import ErrorMeasure
 from asfmap.maps.water import land_beside
 from asfmap.physics.coast import LandMask
 from asfmap.receiver.encode import DEFAULT_STEP_NS, encode_map, step_in_ps
-from asfmap.report.map_page import map_report, start_map_pictures
+from asfmap.report.map_page import map_report, start_pictures
 from asfmap.samples.sample_set import SampleSet
 from asfmap.service import ServiceLevel
-from asfmap.side_process import restart_side_process, start_call
 from asfmap.storage.staging import sha256, staging
 from asfmap.survey.loading import AreaSource, Survey
 from asfmap.survey.schema import SurveyFile
@@ -48,7 +44,6 @@ from asfmap.verdict import stored_verdict
 log = logging.getLogger(__name__)
 
 SUMMARY_VERSION = 1
-_MANY_SAMPLES = 1_000_000  # these take seconds to write, in which another core can do the rest
 _PAPER_SPACING_M = 5000.0  # the report compares the receiver file with one at this spacing
 
 
@@ -116,24 +111,19 @@ class Outputs:
     findings: list[Finding]
     watch: Stopwatch
     area_file: tuple[Path, ...] = ()
-    head_start: HeadStart = field(default_factory=HeadStart)
 
     def write(self, folder: Path, report: bool) -> None:
         """Write every file, or leave the folder as it was."""
         log.info(f"Writing {folder}")
         centre_lon = grid_of(self.dataset).centre[1]
         tracks = track_lines(self.samples.measurements, centre_lon) if self.samples else {}
-        encoded: Callable[[], bytes] = partial(encode_map, self.dataset)
-        if self.samples and len(self.samples.measurements) > _MANY_SAMPLES:
-            restart_side_process()
-            encoded = start_call("asfmap.receiver.encode", "encode_map", self.dataset)
         if report:
             drawn = self.dataset, self.samples, tracks, self.land, self.findings
-            pictures = [*self.head_start.pictures, start_map_pictures(*drawn)]
+            pictures = start_pictures(*drawn, self.facts["models"])
         with staging(folder, "map") as stage:
             self._write_gis_files(stage, tracks)
             self.watch.lap("gis")
-            (stage / "map.asfm").write_bytes(data := encoded())
+            (stage / "map.asfm").write_bytes(data := encode_map(self.dataset))
             summary = self._summary(len(data))
             self.watch.lap("receiver")
             if report:
@@ -159,9 +149,8 @@ class Outputs:
         write_netcdf(dataset, stage / "map.nc")
         write_band_names(dataset, stage / "map.nc")
         rasters = write_rasters(dataset, stage)
-        started = self.head_start.samples_package(grid_of(dataset).centre[1])
         layers = write_geopackage(
-            stage / "survey.gpkg", dataset, self.samples, tracks, self.land, self.findings, started
+            stage / "survey.gpkg", dataset, self.samples, tracks, self.land, self.findings
         )
         write_project(stage / "map.qgs", dataset, rasters, layers)
 

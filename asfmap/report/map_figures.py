@@ -13,7 +13,7 @@ from asfmap.findings import Finding, Place, Severity
 from asfmap.gis import styles
 from asfmap.maps.dataset import basis_of, box_of, water_nodes
 from asfmap.report.figures import HALF_IN, Chart, embed, new_figure
-from asfmap.report.templating import MOST_LISTED, templates, thin
+from asfmap.report.templating import MOST_LISTED, thin
 from asfmap.service import ServiceLevel
 from asfmap.units import HOUR_S, NOTICEABLE_US
 
@@ -21,28 +21,18 @@ _BETWEEN_OUTINGS = 0.1  # of the longest one
 _BREAK_H = 1.0  # a longer gap in the station's log is cut out of the time axis
 
 
-def draw_logs(
-    clocks: pd.DataFrame | None, temporal: pd.DataFrame, ids: list[str]
-) -> dict[str, Any]:
-    """The pictures of the ship's clock and of the station's temporal ASF."""
-    return {
-        "clock": clocks is not None and embed(clock(clocks)),
-        "weather": {id: embed(weather(temporal, id)) for id in ids if len(temporal)},
-    }
-
-
-def draw_variograms(variograms: dict[str, Any]) -> dict[str, Any]:
-    """A picture for each transmitter."""
-    return {"variograms": {id: embed(variogram(each)) for id, each in variograms.items()}}
-
-
 def draw_map(
     dataset: xr.Dataset,
     background: tuple[np.ndarray, list[shapely.Geometry], list[shapely.Geometry]],
     places: list[tuple[int, Finding, Place]],
     rejected_places: dict[str, pd.DataFrame] | None,
+    logs: tuple[pd.DataFrame | None, pd.DataFrame, list[str]] | None,
+    variograms: dict[str, Any],
 ) -> dict[str, Any]:
-    """The report's other pictures. `background` has the land, the tracks and the disturbances."""
+    """The report's pictures. `background` has the land, the tracks and the disturbances.
+
+    `logs` has the ship's clock, the station's temporal ASF and the transmitters that were logged.
+    """
     ids, service = basis_of(dataset).ids, ServiceLevel.from_attributes(dataset.attrs)
     chart, water = (
         Chart([dataset], box_of(dataset), *background),
@@ -67,13 +57,16 @@ def draw_map(
     figures["findings"] = bool(places) and embed(findings(chart, places, MOST_LISTED))
     if rejected_places is not None:
         figures["rejected"] = embed(rejected(chart, rejected_places))
+    if logs:
+        clocks, temporal, logged = logs
+        figures["clock"] = clocks is not None and embed(clock(clocks))
+        figures["weather"] = {id: embed(weather(temporal, id)) for id in logged if len(temporal)}
+    figures["variograms"] = {id: embed(variogram(each)) for id, each in variograms.items()}
     return figures
 
 
 def warm_up() -> None:
-    """Load the fonts, the image writer and the page's templates."""
-    for name in ("report.html", "page.html", "parts.html"):
-        templates.get_template(name)
+    """Load the fonts and the image writer."""
     embed(variogram({"distance_m": [1], "measured_ns2": [1], "fitted_ns2": [1]}))
 
 

@@ -9,13 +9,12 @@ import shapely
 import xarray as xr
 
 from asfmap.findings import Finding, numbered_places
-from asfmap.report.templating import MOST_LISTED, thin
+from asfmap.report.templating import MOST_LISTED, templates, thin
 from asfmap.samples.epochs import FLAG_NAMES
 from asfmap.samples.sample_set import SampleSet
 from asfmap.side_process import start_call
 
 Pictures = Callable[[], dict[str, Any]]  # it waits for them, and gives their data URLs by name
-_DRAWING = "asfmap.report.map_figures"
 _MOST_TRACKS = 500
 _FLAG_MEANINGS = {
     "kept": "Used in the map",
@@ -41,31 +40,23 @@ _FLAG_MEANINGS = {
 }
 
 
-def start_log_pictures(samples: SampleSet) -> Pictures:
-    """Start to draw the pictures that need no map."""
-    account = samples.account
-    return start_call(_DRAWING, "draw_logs", account.clock, account.temporal, samples.basis.ids)
-
-
-def start_variograms(models: dict[str, dict[str, Any]]) -> Pictures:
-    """Start to draw those of the fitted models."""
-    variograms = {id: model["variogram"] for id, model in models.items()}
-    return start_call(_DRAWING, "draw_variograms", variograms)
-
-
-def start_map_pictures(
+def start_pictures(
     dataset: xr.Dataset,
     samples: SampleSet | None,
     tracks: dict[str, shapely.Geometry],
     land: np.ndarray,
     findings: Sequence[Finding],
+    models: dict[str, dict[str, Any]],
 ) -> Pictures:
-    """Start to draw the others."""
+    """Start to draw the page's pictures."""
     disturbed = [each.area for each in samples.disturbances] if samples else []
     background = land, list(tracks.values()), disturbed
     rejected = _rejected_places(samples) if samples else None
     places = numbered_places(findings)
-    return start_call(_DRAWING, "draw_map", dataset, background, places, rejected)
+    logs = samples and (samples.account.clock, samples.account.temporal, samples.basis.ids)
+    variograms = {id: model["variogram"] for id, model in models.items()}
+    drawn = dataset, background, places, rejected, logs, variograms
+    return start_call("asfmap.report.map_figures", "draw_map", *drawn)
 
 
 def _rejected_places(samples: SampleSet) -> dict[str, pd.DataFrame]:
@@ -82,9 +73,11 @@ def map_report(
     samples: SampleSet | None,
     summary: dict[str, Any],
     findings: Sequence[Finding],
-    pictures: Sequence[Pictures],
+    pictures: Pictures,
 ) -> str:
     """The page."""
+    for name in ("report.html", "page.html", "parts.html"):  # while the pictures are drawn
+        templates.get_template(name)
     times = samples.measurements["time"].dropna() if samples else pd.Series()
     values = summary | {
         "period": [f"{at:%Y-%m-%d}" for at in (times.min(), times.max())] if len(times) else None,
@@ -92,7 +85,6 @@ def map_report(
         "places": numbered_places(findings),
         "most_listed": MOST_LISTED,
         "most_tracks": _MOST_TRACKS,
-        "figures": {name: figure for each in pictures for name, figure in each().items()},
+        "figures": pictures(),
     }
-    page: str = start_call("asfmap.report.templating", "render", "report.html", values)()
-    return page
+    return templates.get_template("report.html").render(values)

@@ -1,7 +1,5 @@
 """The templates of the HTML pages, how they write numbers, and how much they show."""
 
-from typing import Any
-
 import pandas as pd
 from jinja2 import PackageLoader
 
@@ -30,11 +28,6 @@ templates.filters = {
     "dated": lambda date: "undated" if date == UNDATED else f"dated {date}",
 }
 templates.globals = {**templates.globals, "version": __version__, "credit": FULL_CREDIT}
-
-
-def render(name: str, values: dict[str, Any]) -> str:
-    """A page, from its template's name."""
-    return templates.get_template(name).render(values)
 
 
 def thin(table: pd.DataFrame) -> pd.DataFrame:
