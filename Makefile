@@ -71,7 +71,8 @@ release: .venv/dev .venv/lowest/ready
 	$(LOWEST) -m pytest -q -n 2 --dist loadfile tests/jobs/test_init.py tests/jobs/test_workers.py \
 		tests/maps/test_netcdf.py tests/receiver/test_format.py tests/survey/test_toml_file.py \
 		tests/receiver/test_bundle.py::test_version_1_still_opens tests/test_compatibility*.py \
-		tests/test_windows.py --disable-warnings
+		tests/test_windows.py tests/test_usage.py tests/test_progress.py \
+		tests/storage/test_folder_lock.py --disable-warnings
 
 check: .venv/dev
 	$(BIN)/ruff check .
