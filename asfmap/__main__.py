@@ -3,12 +3,13 @@
 import sys
 
 from asfmap.interruption import ending_by_signal
+from asfmap.parallel import allowed_cores
 from asfmap.starting import hide_dask, share_heaps
 
 
 def main() -> None:
     """Run the command line as a process of its own."""
-    share_heaps()
+    share_heaps(allowed_cores())
     if not any(each.startswith("--scheduler") for each in sys.argv):
         hide_dask()
     with ending_by_signal():

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import platform
 import re
 import subprocess
@@ -18,6 +17,8 @@ import numpy as np
 import pandas as pd
 import psutil
 from numpy.typing import ArrayLike
+
+from asfmap.parallel import core_count
 
 ROOT = Path(__file__).parent.parent
 SURVEYS = ROOT / "surveys"
@@ -106,7 +107,7 @@ def truth() -> pd.DataFrame:
 
 def heading(title: str, *columns: str) -> None:
     """Start a Markdown table."""
-    print(f"\n## {title} ({os.cpu_count()} cores, Python {platform.python_version()})\n")
+    print(f"\n## {title} ({core_count()} cores, Python {platform.python_version()})\n")
     row(*columns)
     row(*["---"] * len(columns))
 

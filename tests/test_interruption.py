@@ -73,7 +73,7 @@ def work():
     {after}
 
 sys.modules["asfmap.cli"] = types.SimpleNamespace(main=work)  # it would only take time to load
-sys.modules["asfmap.parallel"]._allowed_cores = lambda: 2
+sys.modules["asfmap.parallel"].allowed_cores = lambda: 2
 interruption._CLEAR_AWAY_S = {clear_away_s}
 __main__.main()
 """
@@ -174,7 +174,7 @@ def test_a_program_keeps_its_own_handler(tmp_path):
 
 
 def test_a_program_gets_its_interrupt_while_a_task_is_still_busy(monkeypatch):
-    monkeypatch.setattr("asfmap.parallel._allowed_cores", lambda: 2)
+    monkeypatch.setattr("asfmap.parallel.allowed_cores", lambda: 2)
     monkeypatch.setenv("ASFMAP_THREADS", "2")
     is_busy, may_end, has_ended = threading.Event(), threading.Event(), threading.Event()
 

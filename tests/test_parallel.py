@@ -7,12 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import pyogrio
 import pytest
 import scipy.linalg  # noqa: F401  (it loads a BLAS)
 import threadpoolctl
 
 from asfmap import parallel
 from asfmap.cli import main
+from asfmap.gis import geopackage
 from asfmap.jobs.running import running
 from asfmap.jobs.workers import workers
 from asfmap.parallel import core_count, in_threads, one_blas_thread
@@ -24,7 +26,7 @@ PATIENCE_S = 120
 
 @pytest.fixture
 def eight_cores(monkeypatch):
-    monkeypatch.setattr(parallel, "_allowed_cores", lambda: 8)
+    monkeypatch.setattr(parallel, "allowed_cores", lambda: 8)
     monkeypatch.delenv("ASFMAP_THREADS", raising=False)
     monkeypatch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
 
@@ -190,6 +192,18 @@ def test_under_a_limit_blas_adds_no_threads_to_any_job(limit, two_blas_threads, 
     with running():
         assert blas_threads() == {inside}
     assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize(("threads", "inside"), [("", None), ("4", False)])
+def test_under_a_limit_gdal_makes_an_index_with_no_thread(limit, monkeypatch, threads, inside):
+    def allowed():
+        return pyogrio.get_gdal_config_option("OGR_GPKG_ALLOW_THREADED_RTREE")
+
+    limit(threads)
+    seen = []
+    monkeypatch.setattr(geopackage, "_write_layer", lambda *_, **__: seen.append(allowed()))
+    geopackage._write_places(Path("survey.gpkg"), table(*lines(2000, 2000)), 0.0)
+    assert (seen, allowed()) == ([inside], None)
 
 
 def test_a_blas_with_a_setting_for_each_thread_is_put_back_in_each(monkeypatch):
