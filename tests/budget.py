@@ -10,7 +10,6 @@ import os
 import pickle
 import sys
 import tempfile
-import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -20,7 +19,6 @@ from filelock import FileLock
 from tests.counting import sitecustomize as counting
 
 BUDGET = 80  # fits: 40 whole runs
-ENFORCED = False
 SHARED = {}
 ADVICE = (
     "Test the rule on arrays, or read a result that tests share through the fixture `once`. "
@@ -34,9 +32,7 @@ def shared_fits(name, count):
 
 
 def refuse(message):
-    if ENFORCED:
-        pytest.fail(f"{message} {ADVICE}", pytrace=False)
-    warnings.warn(message, stacklevel=1)
+    pytest.fail(f"{message} {ADVICE}", pytrace=False)
 
 
 def start_counting(config):

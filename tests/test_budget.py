@@ -65,7 +65,6 @@ def plugin(pytestconfig):
 @pytest.fixture
 def trial(pytester, monkeypatch):
     """Run some of `TRIAL` under a budget of its own; give that, and each failure's message."""
-    monkeypatch.setattr(budget, "ENFORCED", True)
     monkeypatch.setattr(budget, "SHARED", {"inner": 1, "outer": 2})
     monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
     pytester.makeini("[pytest]\nmarkers =\n slow\n fits")
