@@ -15,15 +15,18 @@ COUNTED = {"asfmap.samples.pipeline": "mend", "asfmap.grid.layers": "solve_tilin
 
 
 def count_calls(module):
-    name, tally = COUNTED[module.__name__], os.environ[TALLY]
+    name = COUNTED[module.__name__]
     function = getattr(module, name)
+    if hasattr(function, "is_counted"):  # a worker of pytest-xdist asks twice
+        return
 
     @functools.wraps(function)
     def counted(*arguments, **options):
-        with open(tally, "ab") as file:  # noqa: PTH123  (pathlib would slow every start)
+        with open(os.environ[TALLY], "ab") as file:  # noqa: PTH123  (pathlib slows every start)
             file.write(b".")
         return function(*arguments, **options)
 
+    counted.is_counted = True
     setattr(module, name, counted)
 
 

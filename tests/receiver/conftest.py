@@ -87,7 +87,7 @@ def released_decoder(request, compile_c, tmp_path_factory):
     flags = ["-DCORE_OF_0_1_0"] * (request.param == "0.1.0")
     compile_c(*flags, *folder.glob("*.c"), "-lm", "-o", folder / "old")
     ask = asking(folder / "old")
-    ask.has_bundles = not flags
+    ask.has_bundles, ask.has_format_2 = not flags, request.param >= "0.3.0"
     return ask
 
 

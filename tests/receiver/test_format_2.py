@@ -78,8 +78,9 @@ def test_the_manuals_example_is_what_the_encoder_writes():
     assert (data[:9] + data[92:]).hex() == first_column("hex", "asfm-format-2.md")
 
 
-def test_released_decoders_call_it_a_later_version(released_decoder):
-    assert released_decoder(VERSION_2.read_bytes())[0][0] == UNSUPPORTED
+def test_released_decoders_read_it_or_call_it_a_later_version(released_decoder):
+    status = 0 if released_decoder.has_format_2 else UNSUPPORTED
+    assert released_decoder(VERSION_2.read_bytes())[0][0] == status
 
 
 @pytest.mark.parametrize(("at", "value"), [(-2, 3), (-2, 4), (-1, 7), (-1, 1)])
