@@ -44,6 +44,7 @@ DEFAULT_STEP_NS = 1.0  # 30 cm of range, and well under any survey's error
 # A map holds float32, so a sigma read from a file may lie this far above its own class.
 _FLOAT32_SLACK = 1 - 1e-6
 _FLOAT32_SHARE = 5e-7  # of the total's square: the error of the own part that is taken from it
+_NEGLIGIBLE_CLASSES = 8  # a quarter of a sigma, which adds 3% to the root of the sum of squares
 _SMALLEST_GRID = Grid(0, 0, 1, 1, 2, 2)
 
 
@@ -150,6 +151,10 @@ def _common_tiles(grid: Grid, sigma: Sigma) -> list[bytes]:
         return []
     common_ps = fill_absent(sigma.common_us) * 1e6
     classes = _classes(common_ps, MAX_COMMON_CLASS, "the common part of sigma")
+    # Where it is far below every own sigma, its detail changes no total, and only costs bytes.
+    least_own_ps = np.fmin.reduce(sigma.own_us, axis=None) * 1e6
+    if classes.max() <= np.searchsorted(SIGMA_CLASSES_PS, least_own_ps) - _NEGLIGIBLE_CLASSES:
+        classes[:] = classes.max()
     return [encode_common_tile(classes[window[1:]]) for window in tile_windows(1, grid)]
 
 

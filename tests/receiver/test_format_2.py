@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import asfmap
+from asfmap.grid.nodes import Grid
 from asfmap.jobs.outputs import identity
 from asfmap.maps.dataset import basis_of, record_of
 from asfmap.maps.sigma import Sigma
@@ -20,7 +21,7 @@ from asfmap.receiver.encode import encode_map
 from asfmap.survey.loading import load_survey
 from tests.receiver.bundling import no_picture  # noqa: F401
 from tests.receiver.conftest import open_bundle, unavailable
-from tests.receiver.maps import BASIS, random_map, sealed, with_common
+from tests.receiver.maps import BASIS, map_of, random_map, sealed, with_common
 from tests.receiver.navigating import port
 from tests.receiver.test_format import DOCS, example_map, first_column
 
@@ -194,3 +195,12 @@ def test_the_manuals_signature_shows_a_change_that_the_crc_does_not(tmp_path):
         subprocess.run(line.split(), cwd=tmp_path, check=True, capture_output=True)
     asfmap.bundle([port(1)], tmp_path / "korea.asfb")
     assert subprocess.run(checking.split(), cwd=tmp_path, capture_output=True).returncode == 1
+
+
+@pytest.mark.parametrize(("common_us", "is_flat"), [(0.0004, True), (0.002, False)])
+def test_a_common_part_keeps_its_detail_unless_it_is_negligible(common_us, is_flat):
+    grid = Grid(37, 126, 0.005, 0.005, 20, 20)
+    dataset = with_common(map_of(grid, np.ones(grid.shape), 0.004), common_us=common_us)
+    decoded = decode_map(encode_map(dataset, version=2))
+    assert (np.ptp(decoded.common_sigma.values) == 0) == is_flat
+    assert (decoded.common_sigma.values >= dataset.common_sigma.values).all()
