@@ -87,7 +87,7 @@ WAYS = [emptied_under_its_writer, later_block_first, new_file_at_midnight]
 WAYS += [preallocated, size_before_bytes, renamed, copied_and_emptied]
 
 
-@pytest.mark.parametrize("way", sweep(WAYS, quick=3))
+@pytest.mark.parametrize("way", sweep(WAYS, quick=1))
 def test_no_epoch_is_lost(ship, logs, way):
     assert ship.update() == []
     for number, log in enumerate(logs):

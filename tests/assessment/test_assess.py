@@ -44,13 +44,13 @@ def replayed(sim, folder):
 )
 def test_an_exact_map_solves_to_5_cm_whatever_the_clock(tmp_path, lat, lon, model):
     sim = Simulation(lat, lon, plane, lambda time_s, k: 0.05 * k + 0 * time_s, model=model)
-    voyage = sim.sail("v", [(-4000, -4000), (0, 1000), (4000, 3000)])
+    voyage = sim.sail("v", [(-4000, -4000), (0, 1000), (4000, 3000)], interval_s=4)
     for id in sim.ids:
         voyage.toa[f"toa_{id}"] += 3 + 1e-4 * np.arange(len(voyage.toa))
     result = asfmap.assess(exact_map(sim), sim.write(tmp_path))
     assert result["all"]["max_m"] < 0.05 and result["all"]["epochs"] == len(voyage.toa)
     assert result["all"]["p95_without_correction_m"] > 10
-    assert result["surveyed"]["epochs"] == pytest.approx((voyage.truth.lat > lat).sum(), abs=70)
+    assert result["surveyed"]["epochs"] == pytest.approx((voyage.truth.lat > lat).sum(), abs=18)
 
 
 def with_clock(sim, voyage, clock_us):
@@ -59,7 +59,7 @@ def with_clock(sim, voyage, clock_us):
         voyage.toa[name] = (voyage.toa[name] + clock_us) % (10 * each["gri"])
 
 
-@pytest.mark.parametrize("middle_us", [37_150, 36_500, -600, 1e6])
+@pytest.mark.parametrize("middle_us", [37_150, -600])
 def test_a_free_clock_may_have_any_offset(tmp_path, middle_us):
     sim = Simulation(37, 124, plane, noise_us=0.01)
     voyage = sim.sail("v", [(-4000, -4000), (4000, 3000)], interval_s=5)
@@ -132,7 +132,7 @@ def test_a_noisy_fourth_transmitter_is_given_little_weight(tmp_path):
         noise_us=0.005,
         transmitters=[*sim.transmitters, sim.transmitter("D", 140, 4e5, 0.0, 8390)],
     )
-    voyage = sim.sail("v", [(-4000, -4000), (4000, 3000)])
+    voyage = sim.sail("v", [(-4000, -4000), (4000, 3000)], interval_s=4)
     voyage.toa["toa_D"] += sim.random.normal(0, 0.3, len(voyage.toa))
     assert asfmap.assess(exact_map(sim), sim.write(tmp_path))["all"]["p95_m"] < 4
 

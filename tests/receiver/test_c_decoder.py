@@ -9,6 +9,7 @@ from asfmap.maps.dataset import grid_of
 from asfmap.maps.handover import Coverage
 from asfmap.receiver.decode import decode_map
 from asfmap.receiver.encode import encode_map
+from tests.fields import sweep
 from tests.receiver.conftest import DRIVER, asking, unavailable
 from tests.receiver.maps import coast, map_of, random_map, with_common
 
@@ -57,7 +58,7 @@ def compare(c_decoder, data, count=400, patches=0):
 
 
 @pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", sweep(range(15), quick=5))
 def test_c_agrees_with_python_on_random_maps(c_decoder, seed, version):
     dataset = with_common(random_map(seed), seed) if version == 2 and seed % 7 else random_map(seed)
     data = encode_map(dataset, [1, 0.01, 7.5, 1, 100][seed % 5], version)

@@ -31,6 +31,7 @@ def test_with_no_fault_the_level_holds_and_is_not_wasteful(c_fix, risk):
         assert (table.usable | (table.level_m > 50)).mean() >= 1 - risk  # few false alarms
 
 
+@pytest.mark.slow
 def test_with_one_wrong_correction_only_the_fault_level_holds_for_any_geometry(c_fix):
     trials = [
         Trial.draw(seed, *each, epochs=300, faults_us=(0.1, 10))

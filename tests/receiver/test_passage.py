@@ -12,6 +12,7 @@ from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.grid.nodes import Grid
 from asfmap.receiver.directory import decode_bundle, encode_bundle
 from asfmap.receiver.encode import encode_map
+from tests.fields import sweep
 from tests.receiver.maps import map_of
 from tests.receiver.test_voyages import compare
 from tests.simulate import GEOD, Simulation, breeze, lawnmower, write_table
@@ -133,6 +134,7 @@ def test_when_a_station_stops_its_map_is_given_up(bundle, voyage):
     assert handover["jump_m"] > 0
 
 
+@pytest.mark.slow
 def test_a_map_is_never_used_with_another_stations_correction(
     bundle, voyage, warned, tmp_path, monkeypatch
 ):
@@ -161,7 +163,7 @@ def test_stations_need_their_own_ids_and_a_map_takes_only_one(voyage):
         asfmap.read_samples(folder)
 
 
-@pytest.mark.parametrize("stops", [False, True], ids=["better map", "corrections stop"])
+@pytest.mark.parametrize("stops", sweep([True, False]))
 @pytest.mark.usefixtures("no_page")
 def test_the_c_library_hands_over_as_assess_does(bundle, voyage, c_fix, tmp_path, stops):
     def trouble(outing, logs, stations):

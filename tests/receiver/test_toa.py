@@ -5,6 +5,7 @@ import pytest
 
 from asfmap.basis import Basis, Reference, Transmitter
 from asfmap.grid.nodes import Grid
+from asfmap.maps.dataset import basis_of
 from asfmap.physics.seawater import travel_time_us
 from asfmap.receiver.decode import decode_map
 from asfmap.receiver.encode import encode_map
@@ -37,8 +38,9 @@ def test_c_is_within_a_tenth_of_a_nanosecond_from_2_to_3000_km(c_decoder, model,
     np.random.default_rng(0).shuffle(bearings_deg)
     data = ringed(lat, lon, ranges_m, bearings_deg, model)
     indices, dataset = range(len(ranges_m) - 1), decode_map(data)
+    basis = basis_of(dataset)
     found = np.array(c_decoder(data, *(f"toa {k} {lat} {lon} 9 -0.125" for k in indices))[1:])
-    wanted_us = np.array([expected_toa_us(dataset, k, lat, lon)[0] - 0.125 for k in indices])
+    wanted_us = np.array([expected_toa_us(dataset, k, lat, lon, basis)[0] - 0.125 for k in indices])
     assert (found[:, 0] == OK).all()
     print(f"{model}: {1000 * np.abs(found[:, 1] - wanted_us).max():.4f} ns")
     np.testing.assert_allclose(found[:, 1], wanted_us, rtol=0, atol=1e-5)
@@ -49,7 +51,7 @@ def test_c_is_within_a_tenth_of_a_nanosecond_from_2_to_3000_km(c_decoder, model,
     )
     own_us = travel_time_us([2e3, 3e6], model) + asf_us + [0, 380.123456 * 199] - 0.125
     np.testing.assert_allclose(found[[0, 199], 1], own_us, rtol=0, atol=1e-5)
-    gradients = [gradient_us_per_m(dataset, k, lat, lon) for k in indices]
+    gradients = [gradient_us_per_m(dataset, k, lat, lon, basis) for k in indices]
     np.testing.assert_allclose(found[:, 2:4], gradients, rtol=0, atol=2e-8)
 
 

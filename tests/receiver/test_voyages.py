@@ -68,15 +68,9 @@ def compare(c_fix, path, voyage, folder):
     return wanted, found
 
 
-@pytest.mark.parametrize(
-    ("name", "version"),
-    [
-        ("incheon", 1),
-        pytest.param("asan", 2, marks=pytest.mark.slow),
-        pytest.param("incheon", 2, marks=pytest.mark.slow),
-        pytest.param("asan", 1, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["incheon", "asan"])
+@pytest.mark.parametrize("version", [1, 2])
 def test_c_gives_the_fixes_of_assess(c_fix, request, surveys, tmp_path, name, version):
     folder, voyage = request.getfixturevalue(f"{name}_folder"), surveys / f"{name}-voyage"
     asfmap.export(folder, path := tmp_path / f"{name}-{version}.asfm", format=version)

@@ -32,18 +32,18 @@ HEAD = """/* asfm_vectors.h: test vectors for any decoder of .asfm maps and .asf
 """
 
 
-def expected_toa_us(dataset, index, lat, lon):
-    basis = basis_of(dataset.isel(transmitter=[index]))
-    source, (lat, lon) = basis.transmitters[0], np.atleast_1d(lat, lon)
+def expected_toa_us(dataset, index, lat, lon, basis=None):
+    basis = basis or basis_of(dataset)
+    source, (lat, lon) = basis.transmitters[index], np.atleast_1d(lat, lon)
     range_m = GEOD.inv(0 * lon + source.lon, 0 * lat + source.lat, lon, lat)[2]
     asf_us = grid_of(dataset).interpolate(dataset["asf"].values[index].astype(float), lat, lon)
     return source.emission_delay_us + seawater_us(range_m, basis.seawater_model) + asf_us
 
 
-def gradient_us_per_m(dataset, index, lat, lon):
+def gradient_us_per_m(dataset, index, lat, lon, basis=None):
     """North and east, from points 1 m to either side."""
     lons, lats, _ = GEOD.fwd([lon] * 4, [lat] * 4, [0, 180, 90, 270], [1] * 4)
-    toa_us = expected_toa_us(dataset, index, lats, lons)
+    toa_us = expected_toa_us(dataset, index, lats, lons, basis)
     return (toa_us[::2] - toa_us[1::2]) / 2
 
 
