@@ -100,6 +100,9 @@ def test_the_real_peaks_of_rio_pass_unchanged(shared, warned):
     path = shared / "fields" / "rio-train.csv"
     table = read_samples(path)
     assert (table.flag_rio != "").sum() <= 3
+    found, given = (x.sort_values(["lat", "lon"]) for x in (table, pd.read_csv(path)))
+    moved_us = (given.asf_rio - found.asf_rio.to_numpy()).groupby(given.track)
+    assert (moved_us.max() - moved_us.min()).max() < 1e-9
     # Levelling may move a whole line by a few ns.
-    assert np.allclose(np.sort(table.asf_rio), np.sort(pd.read_csv(path).asf_rio), atol=0.01)
+    assert np.sqrt(np.mean(moved_us.mean() ** 2)) < 0.005 and moved_us.mean().abs().max() < 0.015
     assert "left out" not in warned() and "steps by" not in warned()
