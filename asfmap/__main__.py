@@ -1,17 +1,13 @@
 """The program ``asfmap``, and ``python -m asfmap``."""
 
-import sys
-
 from asfmap.interruption import ending_by_signal
 from asfmap.parallel import allowed_cores
-from asfmap.starting import hide_dask, share_heaps
+from asfmap.starting import share_heaps
 
 
 def main() -> None:
     """Run the command line as a process of its own."""
     share_heaps(allowed_cores())
-    if not any(each.startswith("--scheduler") for each in sys.argv):
-        hide_dask()
     with ending_by_signal():
         from asfmap import cli  # so that Ctrl+C is handled while this loads
 

@@ -21,7 +21,7 @@ from importlib import import_module
 from typing import Any
 
 from asfmap.parallel import core_count, is_limited
-from asfmap.starting import hide_dask, lasting_objects
+from asfmap.starting import lasting_objects
 
 _IDLE_S = 10.0  # then it ends, since a long run needs its memory
 _LATE_S = 15.0  # the longest wait for its answer. A harbour's takes one or two seconds
@@ -98,7 +98,6 @@ def _serve(first_module: str, idle_s: float, hidden: list[str]) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints from now on is dropped
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    hide_dask()
     with suppress(AttributeError, OSError):  # Windows has no such call
         os.nice(_NICENESS)
     with lasting_objects():

@@ -33,11 +33,3 @@ def lasting_objects() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
-
-
-def hide_dask() -> None:
-    """Where Dask is installed, xarray imports it for a type check.
-
-    The small example's map would take 1.12 times as long.
-    """
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
