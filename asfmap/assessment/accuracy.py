@@ -19,7 +19,7 @@ from asfmap.units import SPEED_OF_LIGHT_M_PER_US, TOA_RESOLUTION_US
 STATION_REACH_M = 30_000.0  # further out, the weather differs from the station's
 
 
-def add_accuracy(dataset: xr.Dataset, lag_us: Mapping[str, float] | None = None) -> xr.Dataset:
+def add_accuracy(dataset: xr.Dataset, lag_us: Mapping[str, float]) -> xr.Dataset:
     """Add ``accuracy`` and ``protection`` to a map with ``noise``, if it can fix a position.
 
     `lag_us` is the part of each signal's noise that is the correction's lag behind the weather.
@@ -33,7 +33,7 @@ def add_accuracy(dataset: xr.Dataset, lag_us: Mapping[str, float] | None = None)
     found = map_for(len(lat))(lambda at: range_and_bearing(lat, lon, *at)[1], placed.values())
     bearing_deg = np.column_stack(list(found))
     used = [transmitters[k] for k in placed]
-    lags_us = np.array([(lag_us or {}).get(each.id, 0.0) for each in used])
+    lags_us = np.array([lag_us.get(each.id, 0.0) for each in used])
     own_us2 = dataset["noise"].values[list(placed)] ** 2 - lags_us**2
     own_m = np.sqrt(own_us2.clip(TOA_RESOLUTION_US**2)) * SPEED_OF_LIGHT_M_PER_US
     sigma_us = Sigma.of(dataset).own_us[list(placed)][:, present].T

@@ -11,7 +11,7 @@ from asfmap.findings import Code, warn
 from asfmap.grid.nodes import Interpolator
 from asfmap.maps.dataset import basis_of, grid_of
 from asfmap.maps.sigma import Sigma
-from asfmap.physics.antennas import antenna_numbers
+from asfmap.physics.antennas import antenna_numbers, count_directions
 from asfmap.physics.geodesy import range_and_bearing, wrap_longitude
 from asfmap.physics.seawater import travel_time_us
 from asfmap.results.of_maps import (
@@ -65,7 +65,8 @@ def compare(old: xr.Dataset, new: xr.Dataset, ids: list[str]) -> Comparison:
     corrections = [_correction_change_us(bases, id) for id in ids]
     whole_us = np.array([difference_us(old, new, id).ravel() for id in ids])
     whole_us -= np.array([[correction_us] for _, correction_us in corrections])
-    antenna = antenna_numbers([bases[1].transmitters[bases[1].ids.index(id)] for id in ids])
+    transmitters = [bases[1].transmitters[bases[1].ids.index(id)] for id in ids]
+    antenna = antenna_numbers(transmitters)
     split = split_change(
         whole_us, np.hypot(was_own_us, own_us), np.hypot(was_common_us, common_us), antenna
     )
@@ -91,9 +92,8 @@ def compare(old: xr.Dataset, new: xr.Dataset, ids: list[str]) -> Comparison:
         for k, id in enumerate(ids)
     }
     common = Change(split.common_us, split.common_significant)
-    antennas_surveyed = sum(is_surveyed[antenna == each].any(axis=0) for each in set(antenna))
     common_figures: CommonChange = {
-        "surveyed": _figures(common, np.greater(antennas_surveyed, 1), at),
+        "surveyed": _figures(common, count_directions(transmitters, is_surveyed) > 1, at),
         "all": _figures(common, everywhere, at),
     }
     differential = map(Change, split.differential_us, split.significant)

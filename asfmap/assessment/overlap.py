@@ -15,7 +15,7 @@ from asfmap.basis import Basis
 from asfmap.grid.nodes import Grid
 from asfmap.maps.dataset import FIX_TRANSMITTERS, basis_of, box_of, grid_of
 from asfmap.maps.sigma import Sigma
-from asfmap.physics.antennas import antenna_numbers
+from asfmap.physics.antennas import antenna_numbers, count_antennas
 from asfmap.physics.geodesy import wrap_longitude
 from asfmap.results.of_receivers import Agreement, AgreementFigures
 from asfmap.samples.arithmetic.measure import bearings_deg
@@ -136,7 +136,7 @@ def _jump_m(
     sigma_us: np.ndarray,
 ) -> np.ndarray | None:
     """How far the differences move a fix; None if the transmitters can give none."""
-    antennas = len(set(antenna_numbers(basis.transmitters)))
+    antennas = count_antennas(basis.transmitters)
     if antennas < FIX_TRANSMITTERS or not all(t.position for t in basis.transmitters):
         return None
     bearing_rad = np.radians(bearings_deg(basis, *at))

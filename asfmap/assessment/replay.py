@@ -160,7 +160,7 @@ def _pooled_95_m(radii_m: np.ndarray) -> float:
 
 
 def receiver_noise_us(
-    travel_us: np.ndarray, snr_db: np.ndarray, period_us: list[float] | None = None
+    travel_us: np.ndarray, snr_db: np.ndarray, period_us: list[float]
 ) -> np.ndarray:
     """Each TOA's noise, which a receiver knows from its own scatter and SNR."""
     noise_us = np.ones(travel_us.shape)
@@ -169,6 +169,6 @@ def receiver_noise_us(
             usual_db = np.nanmedian(snr) if np.isfinite(snr).any() else 0.0
             below_db = np.clip(np.nan_to_num(usual_db - snr), -20, 60)
             # A clock may hold a TOA at the end of its GRI, where noise carries it to and fro.
-            steady = np.unwrap(travel[heard], period=period_us[k]) if period_us else travel[heard]
+            steady = np.unwrap(travel[heard], period=period_us[k])
             noise_us[:, k] = along_track_noise(steady)[0] * 10 ** (below_db / 20)
     return noise_us

@@ -145,10 +145,10 @@ def assess(
 def _usable(maps: list[xr.Dataset], voyage: SurveyFile) -> dict[str, xr.Dataset]:
     """The maps of a bundle that the voyage can use, by what messages call them."""
     usable, idle, matched = {}, [], []
+    heard = {each.id for each in voyage.transmitters}
     for dataset in maps:
         name, basis = f"map {dataset.attrs['map_id']} ({dataset.attrs['name']})", basis_of(dataset)
         matched.append(station := station_of(voyage, basis))
-        heard = {each.id for each in voyage.transmitters}
         if basis.reference and not station:
             idle.append(f"{name} needs a log of station {basis.reference.id}")
         elif count_antennas([t for t in basis.transmitters if t.id in heard]) < FIX_TRANSMITTERS:
